@@ -16,6 +16,7 @@ from fmm_dask.model import bouts as bout_model
 from fmm_dask.model import movement
 from fmm_dask.model import occurrence as occurrence_model
 from fmm_dask.model.bouts import Bouts, Criterion
+from fmm_dask.model.form_paths import RefinedEnsemble
 from fmm_dask.model.occurrence import Grid
 from fmm_dask.model.seeds import Stream, generator
 
@@ -133,7 +134,11 @@ def _occupancy(
     some = copy.copy(ensemble_of(source))
     some.members = some.pick(count)[batch]
     rng = generator(seed, Stream.PATHS, batch.start, 1)
-    return occurrence_model.occupancy(some.moments(edges), np.diff(edges) / count, grid, rng)
+    moments = some.moments(edges)
+    if isinstance(some, RefinedEnsemble):
+        sorties = some.sortie[some.members]
+        occurrence_model.spread_unseen_sorties(moments, edges, sorties, some.node_times, some.times)
+    return occurrence_model.occupancy(moments, np.diff(edges) / count, grid, rng)
 
 
 def _summed(parts: list[Delayed]) -> Delayed:

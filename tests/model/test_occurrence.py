@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import label
 from scipy.special import ndtr
 
 from fmm_dask.errors import InputError
@@ -65,3 +66,24 @@ def test_a_huge_grid_is_refused_with_a_size_that_fits():
     with pytest.raises(InputError, match="--cell-size of 1000 or more"):
         occurrence.grid_over(points, 0.001)
     assert occurrence.grid_over(points, 1000).rows == 1001
+
+
+def test_sorties_that_no_fix_saw_leave_no_specks():
+    rng, nodes, times = np.random.default_rng(0), np.arange(4.0), np.linspace(0, 3, 25)
+    sorties = np.zeros((400, 4, 2))
+    sorties[:, 1], sorties[:, 2] = rng.normal(0, 120, (400, 2)), [40, 0]
+    sharp = np.ones((400, 25, 4))
+    sharp[..., :2] = [np.column_stack([np.interp(times, nodes, axis) for axis in own.T]) for own in sorties]
+    spread = sharp.copy()
+    occurrence.spread_unseen_sorties(spread, times, sorties, nodes, fixes=np.array([0, 2 + 1e-15, 3]))
+
+    def patches(moments):
+        probability = occurrence.occupancy(moments, np.full(24, 1 / 24 / 400), GRID, rng)
+        return label(occurrence.density_ranks(probability) <= occurrence.region_sizes(probability)[1])[1]
+
+    def mean_square(moments):
+        return (moments[:, 8, :2] ** 2 + moments[:, 8, 2:]).sum(1)
+
+    assert patches(sharp) > 50 and patches(spread) <= 3
+    assert mean_square(spread) == pytest.approx(mean_square(sharp))
+    assert (spread[:, 16:] == sharp[:, 16:]).all()  # a fix saw this one
