@@ -26,6 +26,7 @@ from fmm_dask.results import derived_tables, export_maps
 from fmm_dask.store.modelling import Clock
 from fmm_dask.store.settings import metres, whole_number
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
+from fmm_dask.tracks.describe import length_of_time
 from fmm_dask.tracks.times import parse_duration
 from fmm_dask.tracks.timestamps import parse_zone
 
@@ -37,6 +38,8 @@ _OCCURRENCE_TIMES = 200_000  # beyond these, each fix interval is cut into 4 rat
 _UNRESOLVED_SHARE = 0.2
 _NOTABLY_OUTSIDE = 0.01
 _TIDY_UNITS = ("1D", "1h", "30min", "5min", "1min", "5s", "1s", "100ms", "1ms")
+_ROUND_STEPS = ("1s", "10s", "1min", "5min", "15min", "30min", "1h", "2h", "4h", "6h", "8h", "12h")
+_ROUND_STEPS_IN_DAYS = ("1d", "2d", "4d", "7d", "14d", "30d")
 
 logger = logging.getLogger("fmm_dask")
 
@@ -45,11 +48,6 @@ def tidy_interval(seconds: float) -> pd.Timedelta:
     """Rounded to the largest unit that changes it by no more than a tenth."""
     exact = pd.Timedelta(seconds=seconds)
     return next((exact.round(u) for u in _TIDY_UNITS if abs(exact.round(u) - exact) <= exact / 10), exact)
-
-
-def _spoken(seconds: float) -> str:
-    unit, size = next((u, s) for u, s in (("h", 3600), ("min", 60), ("s", 1)) if seconds >= s or s == 1)
-    return f"{round(seconds / size, 2):g}{unit}"
 
 
 @dataclass(frozen=True)
@@ -129,6 +127,11 @@ class Plan:
         return subdivide(times, counts.clip(1, most_per_gap))
 
     @cached_property
+    def _error(self) -> float:
+        """Metres per axis, of a usual fix."""
+        return float(self.animal.posterior["error_metres"].median())
+
+    @cached_property
     def _ticks(self) -> np.ndarray:
         self._held_samples(
             count_regular_times(self.track, self.every), "Use a longer --every or fewer --samples."
@@ -139,19 +142,35 @@ class Plan:
     def _periods(self) -> np.ndarray:
         return self._ticks if len(self._ticks) > 1 else self.track.times[[0, -1]]
 
+    def _resolves(self, periods: np.ndarray) -> np.ndarray:
+        fixes, edges = self.clock.scaled(self.track.times), self.clock.scaled(periods)
+        return movement.resolved(fixes, edges, edges[1] - edges[0])
+
     @cached_property
     def _resolved(self) -> np.ndarray:
-        fixes, edges = self.clock.scaled(self.track.times), self.clock.scaled(self._periods)
-        return movement.resolved(fixes, edges, edges[1] - edges[0])
+        return self._resolves(self._periods)
+
+    def _step_advice(self) -> str:
+        """The shortest round step that would draw no warning."""
+        for text in _ROUND_STEPS + _ROUND_STEPS_IN_DAYS:
+            every = parse_duration(text, "--every")
+            if every <= self.every or len(ticks := regular_times(self.track, every)) < 2:
+                continue
+            if 1 - self._resolves(ticks).mean() <= _UNRESOLVED_SHARE:
+                return f"Use --every {text} to resolve most steps."
+        return "Much of the track lies in gaps: fit the stretches between them with --start and --end."
 
     def _sparseness(self) -> list[str]:
         share = 1 - self._resolved.mean()
         if share <= _UNRESOLVED_SHARE:
             return []
+        usual = length_of_time(self.fix_seconds)
+        longest = length_of_time(np.diff(self.track.times).max() / np.timedelta64(1, "s"))
         return [
-            f"The fixes, usually {_spoken(self.fix_seconds)} apart, are too sparse to resolve "
-            f"{100 * share:.0f} % of the steps of {_spoken(self.every.total_seconds())}. There, speed and "
-            "distance rest on the kernel more than on the data. Use a longer --every."
+            f"The fixes are too sparse to resolve {100 * share:.0f} % of the steps of "
+            f"{length_of_time(self.every.total_seconds())}: they are usually {usual} apart, with gaps of "
+            f"up to {longest}. There, speed and distance rest on the kernel more than on the data. "
+            f"{self._step_advice()}"
         ]
 
     @cached_property
@@ -182,8 +201,7 @@ class Plan:
         interval = self.fix_seconds / self.seconds
         criterion: Criterion | Delayed
         if self.options.rest_speed is None:
-            error = float(self.animal.posterior["error_metres"].median())
-            criterion = graph.rest_criterion(self.source, edges, interval, error, seed)
+            criterion = graph.rest_criterion(self.source, edges, interval, self._error, seed)
         else:
             criterion = Criterion(interval, self.options.rest_speed * self.fix_seconds)
         found = graph.bouts(self.source, edges, fix_edges, criterion, count, seed)
@@ -206,8 +224,7 @@ class Plan:
         steps = graph.steps(
             self.source, self.clock.scaled(edges), self._samples(len(edges)), self.options.seed
         )
-        error = float(self.animal.posterior["error_metres"].median())
-        finish = partial(derived_tables.speed_table, self.track, edges, self._resolved, error)
+        finish = partial(derived_tables.speed_table, self.track, edges, self._resolved, self._error)
         return Job([steps], finish, lambda _: self._sparseness())
 
     def distance(self) -> Job:

@@ -29,6 +29,8 @@ def describe_track(track: Track) -> dict[str, Any]:
 def length_of_time(seconds: float | None) -> str:
     if seconds is None:
         return "-"
+    if seconds < 1:
+        return f"{seconds:.2g} s"
     units = (("d", 86400, 2), ("h", 3600, 1), ("min", 60, 1))
     unit, size = next(((unit, size) for unit, size, least in units if seconds >= least * size), ("s", 1))
     return f"{seconds / size:,.1f}".removesuffix(".0") + f" {unit}"

@@ -122,6 +122,13 @@ def test_speed_finer_than_the_fixes_is_flagged(run, derived, on):
     assert derived["steady"]["speed"].attrs["warnings"] == []
 
 
+def test_the_warning_names_a_step_that_the_fixes_resolve(run, on):
+    asked = {"id": "steady", "samples": 40} | on
+    [warning] = run.speed(every="1234s", **asked).attrs["warnings"]
+    assert "steps of 20.6 min: they are usually 1 h apart" in warning and "Use --every 1h " in warning
+    assert run.speed(every="1h", **asked).attrs["warnings"] == []
+
+
 def test_bouts_recover_the_true_rests(derived, truth):
     covered = []
     for id in MOVERS:

@@ -100,7 +100,9 @@ def herd_finding(materials: list[Material]) -> str:
 def warnings(summary: dict[str, Any], material: Material) -> list[str]:
     derived = [text for frame in material.derived.values() for text in frame.attrs.get("warnings", [])]
     # The report itself has no such option.
-    derived = [text.replace("a longer --every", "`fmm-dask speed` with a longer --every") for text in derived]
+    derived = [
+        text.replace("Use --every", "Use `fmm-dask speed` or `table` with --every") for text in derived
+    ]
     return list(dict.fromkeys(summary["warnings"] + derived))
 
 
