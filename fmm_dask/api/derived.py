@@ -30,7 +30,7 @@ from fmm_dask.tracks.describe import length_of_time
 from fmm_dask.tracks.times import parse_duration
 from fmm_dask.tracks.timestamps import parse_zone
 
-USUAL_SAMPLES, REPORT_SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 400, 120, 40, 100_000
+USUAL_SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 400, 40, 100_000
 _USUAL_VALUES = 20_000_000  # draws times instants; a longer track gets fewer draws
 _MOST_VALUES = 100_000_000  # where one task holds them all
 _MOST_STEPS_PER_FIX = 20  # by default, so that a long gap cannot make the cost outgrow the fixes
@@ -58,7 +58,6 @@ class Options:
     cell_size: float | None = None
     samples: int | None = None
     seed: int = 0
-    usual_samples: int = USUAL_SAMPLES
 
     @classmethod
     def checked(
@@ -107,7 +106,7 @@ class Plan:
         )
 
     def _samples(self, times: int) -> int:
-        affordable = min(max(_USUAL_VALUES // times, FEWEST_SAMPLES), self.options.usual_samples)
+        affordable = min(max(_USUAL_VALUES // times, FEWEST_SAMPLES), USUAL_SAMPLES)
         return self.options.samples or affordable
 
     def _held_samples(self, times: int, advice: str) -> int:
@@ -338,7 +337,7 @@ def derive_for_report(
     connection: Connection, animals: list[StoredAnimal]
 ) -> dict[str, dict[str, pd.DataFrame]]:
     """Every table for each animal, from one graph. Warnings are in each frame's `attrs`, and not logged."""
-    plans = [Plan(animal, Options(usual_samples=REPORT_SAMPLES)) for animal in animals]
+    plans = [Plan(animal, Options()) for animal in animals]
     jobs = {
         (plan.animal.id, name): getattr(plan, name)()
         for plan in plans

@@ -207,6 +207,10 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_cluster(run, on, monkeypa
     pd.testing.assert_frame_equal(run.table(**asked), table, rtol=1e-9)
 
 
+def test_the_report_has_the_commands_numbers(run, derived, on):
+    pd.testing.assert_frame_equal(run.table(id="tied", **on), derived["tied"]["table"])
+
+
 def test_the_grid_is_written_in_place(run, truth, tmp_path, on):
     import rasterio
 
