@@ -62,7 +62,8 @@ def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
     for animal, warnings in run.warnings().items():
         for warning in warnings:
             logging.getLogger("fmm_dask").warning(f"{animal!r}: {warning}")
-    click.echo(f"Fitted {len(run.ids)} animal(s) into {out}. Next: fmm-dask summary, predict or report.")
+    animals = "1 animal" if len(run.ids) == 1 else f"{len(run.ids)} animals"
+    click.echo(f"Fitted {animals} into {out}. Next: fmm-dask summary, predict or report.")
     if run.failures():
         sys.exit(SOME_ANIMALS_FAILED)
 
@@ -118,10 +119,16 @@ def check(track: str, as_json: bool, **options: Any) -> None:
 @shared.read_options
 @shared.cluster_options
 def validate(track: str, out: str | None, as_json: bool, **options: Any) -> None:
-    """Cross-validate against linear interpolation and the unwarped model."""
+    """Cross-validate against simple baselines.
+
+    They are linear interpolation and the unwarped model.
+    """
+    from fmm_dask.results import export
     from fmm_dask.results.summary_text import format_scores
 
-    shared.check_table_output(out)
+    if out is not None:
+        export.check_output(out, export.PLACELESS_SUFFIXES)
+        export.refuse_to_replace(out, track)
     scores = fmm_dask.validate(track, **given(options))
     click.echo(scores.to_json(orient="records", indent=2) if as_json else format_scores(scores))
     if out is not None:
@@ -151,23 +158,28 @@ def validate(track: str, out: str | None, as_json: bool, **options: Any) -> None
 @click.option("--seed", type=int, metavar="S", help="Default 0.")
 def simulate(out: str, **options: Any) -> None:
     """Write a simulated track."""
-    shared.check_table_output(out)
+    from fmm_dask.results import export
+
+    export.check_output(out, export.TABLE_SUFFIXES)
     shared.emit(fmm_dask.simulate(**given(options)), out)
 
 
-def _table_command(name: str, description: str, *options: shared.Decorator) -> None:
+def _table_command(
+    name: str, description: str, *options: shared.Decorator, out: shared.Decorator = shared.table_option
+) -> None:
     """A command that writes the table of the Run method with the same name."""
 
-    def command(run: str, out: str | None, **options: Any) -> None:
-        shared.check_table_output(out)
-        shared.emit(getattr(fmm_dask.open_run(run), name)(**given(options)), out)
+    def command(run: str, **options: Any) -> None:
+        table = getattr(fmm_dask.open_run(run), name)(**given(options))
+        if options["out"] is None:
+            shared.emit(table, None)
 
-    decorate = shared.together(click.argument("run"), shared.table_option, shared.id_option, *options)
+    decorate = shared.together(click.argument("run"), out, shared.id_option, *options)
     cli.command(name, help=description)(decorate(command))
 
 
 _table_command("activity", "Tabulate the warp rate over time: low is rest, high is travel.")
-_table_command("fixes", "List the fitted fixes, each with its outlier probability.")
+_table_command("fixes", "List the fitted fixes, each with its outlier probability.", out=shared.places_option)
 
 _draw_options = shared.together(
     click.option(
@@ -192,11 +204,12 @@ _table_command(
 )
 _table_command(
     "bouts",
-    "List the bouts of rest and travel, with their times and places.",
+    "List the bouts of rest and travel, and their places.",
     click.option(
         "--rest-speed", type=float, metavar="M/S", help="Slower is rest. Default: to suit the animal."
     ),
     _draw_options,
+    out=shared.places_option,
 )
 _table_command("table", "Compare the animals, a row each.", _step_option, _draw_options)
 
@@ -206,7 +219,7 @@ _table_command("table", "Compare the animals, a row each.", _step_option, _draw_
 @click.option(
     "--out", required=True, metavar="FILE", help="The grid (.tif, .nc) or its contours (.geojson, .gpkg)."
 )
-@shared.id_option
+@shared.one_id_option
 @_cell_option
 @_draw_options
 def occurrence(run: str, **options: Any) -> None:
@@ -241,7 +254,7 @@ def report(run: str, **options: Any) -> None:
 @click.argument("run")
 @click.argument("figure", type=click.Choice(FIGURES), metavar="FIGURE")
 @click.option("--out", required=True, metavar="FILE", help="A .png, .pdf or .svg.")
-@shared.id_option
+@shared.one_id_option
 @shared.cluster_options
 def plot(run: str, figure: str, **options: Any) -> None:
     """Draw one figure."""

@@ -71,8 +71,10 @@ model_options = together(
     ),
 )
 id_option = click.option("--id", multiple=True, metavar="ID", help="Only this animal; repeat for several.")
+one_id_option = click.option("--id", multiple=True, metavar="ID", help="The animal, if the run has several.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-table_option = click.option(
+table_option = click.option("--out", metavar="FILE", help="A .csv or .parquet. Default: print CSV.")
+places_option = click.option(
     "--out", metavar="FILE", help="A .csv, .parquet, .geojson or .gpkg. Default: print CSV."
 )
 
@@ -83,13 +85,6 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     if keywords.pop("no_refine", False):
         keywords["refine"] = False
     return keywords
-
-
-def check_table_output(out: str | None) -> None:
-    from fmm_dask.results import export
-
-    if out is not None:
-        export.check_output(out, export.TABLE_SUFFIXES)
 
 
 def emit(table: "pd.DataFrame", out: str | None) -> None:

@@ -35,6 +35,7 @@ def folder(tmp_path_factory):
     )
     assert done.returncode == 0, done.stderr
     assert "Dashboard: http://127.0.0.1:" in done.stderr
+    (folder / "times.csv").write_text("timestamp\n2024-05-01T03:00:00Z\n")
     return folder
 
 
@@ -83,6 +84,14 @@ def test_a_mistake_gets_one_message_and_no_traceback(tmp_path):
         ("predict run --every 1h --samples 0 --out new.csv", "--samples"),
         ("predict run --every 1h --out new.xyz", "format"),
         ("predict run --every 1h --id ghost --out new.csv", "ghost"),
+        ("predict run --every 1h --out track.csv", "would replace"),
+        ("fixes run --out ./track.csv", "would replace"),
+        ("speed run --out track.csv", "would replace"),
+        ("validate track.csv --out ./track.csv", "would replace"),
+        ("predict run --at times.csv --out ./times.csv", "would replace"),
+        ("speed run --out new.gpkg", "one of .csv, .parquet."),
+        ("table run --out new.geojson", "one of .csv, .parquet."),
+        ("validate track.csv --out new.gpkg", "one of .csv, .parquet."),
         ("summary new", "does not exist"),
         ("validate track.csv --folds 20", "fewer --folds"),
         ("simulate --out new.csv --jitter 2", "--jitter"),

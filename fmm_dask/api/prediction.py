@@ -109,7 +109,8 @@ def plan_requests(
         )
     if outside:
         logger.warning(
-            f"{outside} of the times are outside the track. They are marked, and have no position."
+            f"{outside:,} of the {rows:,} times to predict are outside their animal's track. They are "
+            "marked, and have no position."
         )
     return [request for request in requests if len(request.times)]
 

@@ -1,18 +1,19 @@
 """A finished run, and everything that can be asked of it."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fmm_dask.api import prediction
+from fmm_dask.api import prediction, writing
 from fmm_dask.api.computing import Cluster
-from fmm_dask.errors import InputError
 from fmm_dask.results import export, tables
 from fmm_dask.results.summary import summarise_run
 from fmm_dask.store.location import Location
 from fmm_dask.store.settings import whole_number
-from fmm_dask.store.stored_run import StoredRun
+from fmm_dask.store.stored_run import StoredAnimal, StoredRun
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +32,7 @@ class Run:
 
     `id` names one animal, or for tables several; left out, a table covers all, and a method that needs one
     animal takes the only one. Methods with `**cluster` compute on a cluster, chosen as for `fit`.
+    A table's `out` also writes it to a file.
     """
 
     def __init__(self, stored: StoredRun) -> None:
@@ -79,13 +81,21 @@ class Run:
         }
         return pd.DataFrame(rows).T.rename_axis("id")
 
-    def activity(self, id: Any = None) -> pd.DataFrame:
-        """The warp rate over time with 95 % limits: 1 is the track's average, low is rest, high is travel."""
-        return pd.concat(map(tables.activity_table, self._stored.animals(id)), ignore_index=True)
+    def _listed(
+        self, name: str, rows: Callable[[StoredAnimal], pd.DataFrame], id: Any, out: FilePath | None
+    ) -> pd.DataFrame:
+        def make() -> pd.DataFrame:
+            return pd.concat(map(rows, self._stored.animals(id)), ignore_index=True)
 
-    def fixes(self, id: Any = None) -> pd.DataFrame:
+        return writing.tabulate(self._stored, name, id, out, make)
+
+    def activity(self, id: Any = None, *, out: FilePath | None = None) -> pd.DataFrame:
+        """The warp rate over time with 95 % limits: 1 is the track's average, low is rest, high is travel."""
+        return self._listed("activity", tables.activity_table, id, out)
+
+    def fixes(self, id: Any = None, *, out: FilePath | None = None) -> pd.DataFrame:
         """The fixes that were fitted, each with the probability that it is an outlier."""
-        return pd.concat(map(tables.fixes_table, self._stored.animals(id)), ignore_index=True)
+        return self._listed("fixes", tables.fixes_table, id, out)
 
     def predict(
         self,
@@ -109,43 +119,45 @@ class Run:
             whole_number("--samples", samples, 1, prediction.MOST_ROWS)
         whole_number("--seed", seed, 0, 2**63 - 1)
         if out is not None:
-            export.check_output(out)
-            if os.fspath(out).lower().endswith(".geojson") and any(
-                a.track.plane.crs is None for a in animals
-            ):
-                raise InputError(
-                    "GeoJSON needs a known coordinate system. Fit with --crs, or write .csv or .gpkg."
-                )
+            writing.check_rows_output(self._stored, animals, out, export.PATH_SUFFIXES)
+            export.refuse_to_replace(out, at)
         requests = prediction.plan_requests(animals, every, at, max_gap, samples or 1)
         with chosen.connected(self._stored.location) as connection:
             frames = prediction.compute_frames(connection, requests, samples, bool(with_error), seed)
         if out is None:
             return pd.concat(frames, ignore_index=True)
-        export.write_paths(frames, out, {animal.id: animal.track.plane.crs for animal in animals})
+        export.write_paths(frames, out, writing.systems_of(animals))
         return None
 
-    def _derive(self, name: str, id: Any, cluster: dict[str, Any], **options: Any) -> pd.DataFrame:
+    def _derive(
+        self, name: str, id: Any, out: FilePath | None, cluster: dict[str, Any], **options: Any
+    ) -> pd.DataFrame:
         from fmm_dask.api.derived import Options, derive
 
-        return derive(self._stored, name, id, Options.checked(**options), Cluster.from_keywords(cluster))
+        make = partial(
+            derive, self._stored, name, id, Options.checked(**options), Cluster.from_keywords(cluster)
+        )
+        return writing.tabulate(self._stored, name, id, out, make)
 
     def speed(
         self,
         *,
         every: Any = None,
+        out: FilePath | None = None,
         id: Any = None,
         samples: int | None = None,
         seed: int = 0,
         **cluster: Any,
     ) -> pd.DataFrame:
         """Straight-line speed in m/s over periods of `every`, by default the typical fix interval."""
-        return self._derive("speed", id, cluster, samples=samples, seed=seed, every=every)
+        return self._derive("speed", id, out, cluster, samples=samples, seed=seed, every=every)
 
     def distance(
         self,
         *,
         every: Any = None,
         timezone: str | None = None,
+        out: FilePath | None = None,
         id: Any = None,
         samples: int | None = None,
         seed: int = 0,
@@ -153,32 +165,34 @@ class Run:
     ) -> pd.DataFrame:
         """For each day, the distance along steps of `every`, and the net displacement at its end."""
         return self._derive(
-            "distance", id, cluster, samples=samples, seed=seed, every=every, timezone=timezone
+            "distance", id, out, cluster, samples=samples, seed=seed, every=every, timezone=timezone
         )
 
     def bouts(
         self,
         *,
         rest_speed: float | None = None,
+        out: FilePath | None = None,
         id: Any = None,
         samples: int | None = None,
         seed: int = 0,
         **cluster: Any,
     ) -> pd.DataFrame:
         """Bouts of rest and travel, with times and places. `rest_speed`, in m/s, parts the two."""
-        return self._derive("bouts", id, cluster, samples=samples, seed=seed, rest_speed=rest_speed)
+        return self._derive("bouts", id, out, cluster, samples=samples, seed=seed, rest_speed=rest_speed)
 
     def table(
         self,
         *,
         every: Any = None,
+        out: FilePath | None = None,
         id: Any = None,
         samples: int | None = None,
         seed: int = 0,
         **cluster: Any,
     ) -> pd.DataFrame:
         """A row for each animal: its fit, distance, speed, rest and areas."""
-        return self._derive("table", id, cluster, samples=samples, seed=seed, every=every)
+        return self._derive("table", id, out, cluster, samples=samples, seed=seed, every=every)
 
     def occurrence(
         self,
@@ -196,6 +210,7 @@ class Run:
         """
         from fmm_dask.api.derived import Options, derive_occurrence
 
+        writing.spare_the_track(self._stored, out)
         options = Options.checked(samples, seed, cell_size=cell_size)
         return derive_occurrence(self._stored, id, options, out, Cluster.from_keywords(cluster))
 
@@ -215,6 +230,7 @@ class Run:
         """
         from fmm_dask.api.derived import Options, derive_contours
 
+        writing.spare_the_track(self._stored, out)
         options = Options.checked(samples, seed, cell_size=cell_size)
         return derive_contours(self._stored, id, options, out, Cluster.from_keywords(cluster))
 

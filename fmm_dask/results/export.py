@@ -14,7 +14,8 @@ from fmm_dask.errors import FmmError, InputError
 from fmm_dask.results import export_binary, export_text
 from fmm_dask.results.export_rows import Rows
 
-TABLE_SUFFIXES = (".csv", ".parquet", ".geojson", ".gpkg")
+PLACELESS_SUFFIXES = (".csv", ".parquet")
+TABLE_SUFFIXES = (*PLACELESS_SUFFIXES, ".geojson", ".gpkg")
 PATH_SUFFIXES = (*TABLE_SUFFIXES, ".nc")
 
 _WRITERS = {
@@ -56,10 +57,20 @@ def check_output(out: str | os.PathLike, suffixes: Iterable[str] = PATH_SUFFIXES
     _check_place(out)
     suffix = out.suffix.lower()
     if suffix not in suffixes:
-        raise InputError(f"--out {out} does not name a format. End it with one of {', '.join(suffixes)}.")
+        raise InputError(
+            f"--out {out} names no format for this result. End it with one of {', '.join(suffixes)}."
+        )
     library = _OPTIONAL_LIBRARIES.get(suffix)
     if library and find_spec(library) is None:
         raise InputError(f"Writing {suffix} files needs {library}: pip install 'fmm-dask[gis]'.")
+
+
+def refuse_to_replace(out: str | os.PathLike, source: object) -> None:
+    """Results replace older results without asking, but never the file that they are made from."""
+    if isinstance(source, str | os.PathLike):
+        with suppress(OSError):
+            if Path(out).expanduser().samefile(Path(source).expanduser()):
+                raise InputError(f"--out {out} would replace the input. Choose another --out.")
 
 
 @contextmanager
@@ -116,7 +127,9 @@ def write_paths(frames: Iterable[pd.DataFrame], out: str | os.PathLike, crs: dic
     _write(frames, Path(out).expanduser(), crs)
 
 
-def write_table(frame: pd.DataFrame, out: str | os.PathLike) -> None:
-    """Write any table as CSV or Parquet, or as points if it has `lon` and `lat`."""
+def write_table(
+    frame: pd.DataFrame, out: str | os.PathLike, crs: dict[str, str | None] | None = None
+) -> None:
+    """Write any table as CSV or Parquet, or as points if it has places. `crs` is as for `write_paths`."""
     check_output(out, TABLE_SUFFIXES)
-    _write([frame], Path(out).expanduser(), {})
+    _write([frame], Path(out).expanduser(), crs or {})

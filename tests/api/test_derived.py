@@ -242,6 +242,16 @@ def test_contours_open_in_a_gis(run, derived, tmp_path, suffix):
     assert read.area.to_numpy() / 1e6 == pytest.approx(contours.area_km2.to_numpy(), rel=1e-4)
 
 
+def test_tables_of_places_are_written_in_the_tracks_own_system(run, on, tmp_path):
+    import geopandas
+
+    fixes = run.fixes("three", out=tmp_path / "fixes.gpkg")
+    bouts = run.bouts(id="three", samples=40, out=tmp_path / "bouts.gpkg", **on)
+    for name, table in (("fixes", fixes), ("bouts", bouts)):
+        read = geopandas.read_file(tmp_path / f"{name}.gpkg")
+        assert read.crs.to_epsg() == 32613 and read.geometry.x.tolist() == table.x.tolist()
+
+
 @pytest.mark.parametrize("west_limit", [-180.0, 0.0])
 def test_a_contour_is_cut_at_the_antimeridian(west_limit):
     plane = Plane.centred_on(np.array([[180.0, 50]]), west_limit)
