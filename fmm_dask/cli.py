@@ -211,7 +211,25 @@ _table_command(
     _draw_options,
     out=shared.places_option,
 )
-_table_command("table", "Compare the animals, a row each.", _step_option, _draw_options)
+
+
+@cli.command()
+@click.argument("run")
+@click.option(
+    "--out", metavar="FILE", help="A .csv or .parquet. Default: print the main columns, or CSV to a pipe."
+)
+@shared.id_option
+@_step_option
+@_draw_options
+def table(run: str, **options: Any) -> None:
+    """Compare the animals, a row each."""
+    from fmm_dask.results.table_text import format_animals
+
+    found = fmm_dask.open_run(run).table(**given(options))
+    if options["out"] is None and shared.on_a_terminal():
+        click.echo(format_animals(found))
+    elif options["out"] is None:
+        shared.emit(found, None)
 
 
 @cli.command()

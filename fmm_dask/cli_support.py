@@ -87,6 +87,10 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return keywords
 
 
+def on_a_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
 def emit(table: "pd.DataFrame", out: str | None) -> None:
     """Write a table to its file, or as CSV to standard output."""
     import tempfile

@@ -41,7 +41,7 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
-def _aligned(rows: list[list[str]], right: tuple[int, ...] = ()) -> list[str]:
+def aligned(rows: list[list[str]], right: tuple[int, ...] = ()) -> list[str]:
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     padded = [
@@ -60,7 +60,7 @@ def format_reading(description: dict[str, Any]) -> str:
         f"Coordinates: {printable(description['crs'] or 'metres, with no coordinate system (see --crs)')}",
         "",
         "Columns",
-        *_aligned([[role.replace("_", " "), name] for role, name in description["columns"].items()]),
+        *aligned([[role.replace("_", " "), name] for role, name in description["columns"].items()]),
         "",
         "Animals (times in UTC)",
     ]
@@ -69,11 +69,9 @@ def format_reading(description: dict[str, Any]) -> str:
         span = [animal[end][:19].replace("T", " ") for end in ("start", "end")]
         gaps = [length_of_time(animal[f"{gap}_seconds"]) for gap in ("median_interval", "longest_gap")]
         rows.append([animal["id"], f"{animal['fixes']:,}", *span, *gaps])
-    lines += _aligned(rows, right=(1, 4, 5))
+    lines += aligned(rows, right=(1, 4, 5))
     dropped = [[f"{count:,}", reason] for reason, count in description["dropped"].items()]
-    lines += (
-        ["", "Dropped rows", *_aligned(dropped, right=(0,))] if dropped else ["", "No rows were dropped."]
-    )
+    lines += ["", "Dropped rows", *aligned(dropped, right=(0,))] if dropped else ["", "No rows were dropped."]
     if description["warnings"]:
         lines += ["", "Warnings", *(f"  {printable(warning)}" for warning in description["warnings"])]
     return "\n".join(lines)

@@ -308,6 +308,9 @@ def test_the_commands(run, on, tmp_path, monkeypatch):
     assert pd.read_csv(printed("distance", "--timezone", "-05:00")).date.tolist() == ["2024-04-30"]
     assert pd.read_csv(printed("bouts", "--rest-speed", "9")).state.tolist() == ["rest"]
     assert pd.read_csv(printed("table")).fixes.tolist() == [3]
+    monkeypatch.setattr("fmm_dask.cli_support.on_a_terminal", lambda: True)
+    lines = printed("table").read().splitlines()
+    assert lines[1].split()[:2] == ["three", "3"] and max(map(len, lines)) <= 100
     areas = pd.read_csv(printed("contours", "--cell-size", "20")).area_km2
     printed("occurrence", "--cell-size", "20", "--out", str(tmp_path / "c.geojson"))
     features = json.loads((tmp_path / "c.geojson").read_text())["features"]

@@ -1,0 +1,29 @@
+"""The table of animals, short enough to read on a terminal."""
+
+import pandas as pd
+
+from fmm_dask.results.summary_text import amount
+from fmm_dask.tracks.describe import aligned, length_of_time
+
+_ESTIMATES = {
+    "km a day": ("distance_km_per_day", 1),
+    "net km": ("net_displacement_km", 1),
+    "rest %": ("rest_share", 100),
+    "50 % km2": ("area_50_km2", 1),
+    "95 % km2": ("area_95_km2", 1),
+}
+
+
+def format_animals(table: pd.DataFrame) -> str:
+    rows = [["id", "fixes", "days", "step", *_ESTIMATES]]
+    for _, row in table.iterrows():
+        values, lowers, uppers = (
+            [amount(factor * row[name + part]) for name, factor in _ESTIMATES.values()]
+            for part in ("", "_lower", "_upper")
+        )
+        rows.append(
+            [row["id"], f"{row.fixes:,}", amount(row.days), length_of_time(row.interval_seconds), *values]
+        )
+        rows.append([*[""] * 4, *map("{}-{}".format, lowers, uppers)])
+    note = "Under each estimate are its 95 % limits. For every column, add --out table.csv."
+    return "\n".join([*aligned(rows, right=tuple(range(1, len(rows[0])))), "", note])
