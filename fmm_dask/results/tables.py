@@ -11,6 +11,11 @@ _ACTIVITY_COLUMNS = {"rate": "mean", "rate_median": "median", "rate_lower": "low
 def activity_table(animal: StoredAnimal) -> pd.DataFrame:
     estimates = animal.estimates
     periods = {"start": utc(estimates.period_start.to_numpy()), "end": utc(estimates.period_end.to_numpy())}
+    # Cutting a fix interval leaves parts of a second, which would then be printed on every row.
+    if (periods["end"] - periods["start"]).min() >= pd.Timedelta("1s") and estimates.attrs[
+        "interval_seconds"
+    ] >= 60:
+        periods = {name: times.floor("s") for name, times in periods.items()}
     rates = {
         name: estimates.warp_rate.sel(statistic=part).to_numpy() for name, part in _ACTIVITY_COLUMNS.items()
     }

@@ -1,5 +1,6 @@
 """Which animal each row belongs to."""
 
+import difflib
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -26,10 +27,16 @@ class Animals:
         wanted = [animal_name(name.strip()) for name in ids]
         for name in wanted:
             if name not in self.names:
-                raise InputError(
-                    f"{source} has no animal {quoted(name)}. Give --id one of {listed(self.names)}."
-                )
+                raise InputError(f"{source} has no animal {quoted(name)}. {self._advice(name)}")
         return np.isin(self.codes, [self.names.index(name) for name in wanted])
+
+    def _advice(self, name: str) -> str:
+        if all(part in self.names for part in re.split(r"[,; ]+", name)):
+            return "Repeat --id for each animal."
+        folded = {known.casefold(): known for known in self.names}
+        close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.8)
+        guess = f"The nearest is {quoted(folded[close[0]])}. " if close else ""
+        return f"{guess}Give --id one of {listed(self.names)}."
 
 
 def animal_name(text: str) -> str:

@@ -315,3 +315,9 @@ def test_the_commands(run, on, tmp_path, monkeypatch):
     printed("occurrence", "--cell-size", "20", "--out", str(tmp_path / "c.geojson"))
     features = json.loads((tmp_path / "c.geojson").read_text())["features"]
     assert [feature["properties"]["area_km2"] for feature in features] == pytest.approx(areas[::-1].tolist())
+
+
+def test_activity_periods_are_in_whole_seconds(tmp_path, on):
+    fixes = fmm_dask.simulate(fixes=12, interval="3601s")[["timestamp", "x", "y"]]
+    periods = fmm_dask.fit(fixes, tmp_path / "run", warps=4, refine=False, kernels="bm", **on).activity()
+    assert (periods.start == periods.start.dt.floor("s")).all() and (periods.end > periods.start).all()

@@ -1,0 +1,25 @@
+import pandas as pd
+import pytest
+
+import fmm_dask
+from fmm_dask.tracks.describe import length_of_time
+
+
+@pytest.mark.parametrize(
+    ("given", "advice"),
+    [
+        ("bmu-5803", "The nearest is 'Bmu-05803'"),
+        ("F53,F64", "Repeat --id"),
+        ("wolf", "'wolf'. Give --id one of"),
+    ],
+)
+def test_a_wrong_id_gets_the_likely_fix(given, advice):
+    ids = [f"A{number}" for number in range(20)] + ["Bmu-05803", "F53", "F64"]
+    fixes = pd.DataFrame({"id": ids * 2, "timestamp": "2024-05-01T00:00:00Z", "lon": 10.0, "lat": 60.0})
+    with pytest.raises(fmm_dask.InputError, match=advice):
+        fmm_dask.check(fixes, ids=[given])
+
+
+@pytest.mark.parametrize(("seconds", "text"), [(0.04, "0.04 s"), (3070, "51.2 min"), (14400, "4 h")])
+def test_lengths_of_time(seconds, text):
+    assert length_of_time(seconds) == text
