@@ -163,13 +163,13 @@ class Plan:
         share = 1 - self._resolved.mean()
         if share <= _UNRESOLVED_SHARE:
             return []
-        usual = length_of_time(self.fix_seconds)
-        longest = length_of_time(np.diff(self.track.times).max() / np.timedelta64(1, "s"))
+        longest = np.diff(self.track.times).max() / np.timedelta64(1, "s")
+        gaps = f", with gaps of up to {length_of_time(longest)}" if longest > 1.5 * self.fix_seconds else ""
         return [
             f"The fixes are too sparse to resolve {100 * share:.0f} % of the steps of "
-            f"{length_of_time(self.every.total_seconds())}: they are usually {usual} apart, with gaps of "
-            f"up to {longest}. There, speed and distance rest on the kernel more than on the data. "
-            f"{self._step_advice()}"
+            f"{length_of_time(self.every.total_seconds())}: they are usually "
+            f"{length_of_time(self.fix_seconds)} apart{gaps}. There, speed and distance rest on the kernel "
+            f"more than on the data. {self._step_advice()}"
         ]
 
     @cached_property

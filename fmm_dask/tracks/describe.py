@@ -32,7 +32,9 @@ def length_of_time(seconds: float | None) -> str:
     if seconds < 1:
         return f"{seconds:.2g} s"
     units = (("d", 86400, 2), ("h", 3600, 1), ("min", 60, 1))
-    unit, size = next(((unit, size) for unit, size, least in units if seconds >= least * size), ("s", 1))
+    # A hair under an hour would otherwise be written as 60 min.
+    fitting = ((unit, size) for unit, size, least in units if seconds >= 0.999 * least * size)
+    unit, size = next(fitting, ("s", 1))
     return f"{seconds / size:,.1f}".removesuffix(".0") + f" {unit}"
 
 

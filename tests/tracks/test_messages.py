@@ -20,6 +20,6 @@ def test_a_wrong_id_gets_the_likely_fix(given, advice):
         fmm_dask.check(fixes, ids=[given])
 
 
-@pytest.mark.parametrize(("seconds", "text"), [(0.04, "0.04 s"), (3070, "51.2 min"), (14400, "4 h")])
+@pytest.mark.parametrize(("seconds", "text"), [(0.04, "0.04 s"), (3070, "51.2 min"), (3599.9, "1 h")])
 def test_lengths_of_time(seconds, text):
     assert length_of_time(seconds) == text
