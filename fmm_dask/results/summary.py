@@ -7,6 +7,7 @@ import numpy as np
 
 from fmm_dask.model.diagnostics import POOR_ESS, POOR_R_HAT
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
+from fmm_dask.tracks.track import ARGOS
 
 PARAMETERS = {
     "error_metres": "measurement error",
@@ -86,6 +87,17 @@ def _shows_home_range(found: dict[str, Any], hours: float) -> bool:
     return bool(wins and found["parameters"]["tau_hours"]["upper"] < hours / 3)
 
 
+def _stated_coarse_error(animal: StoredAnimal) -> float | None:
+    """The median sd per axis that the file implies, when most fixes are from Argos or light levels."""
+    track = animal.track
+    coarse = track.sensor == ARGOS
+    if coarse.mean() <= 0.5:
+        return None
+    from fmm_dask.model.fix_errors import spread  # loads Numba
+
+    return float(np.median(spread(track.error_covariance[coarse])))
+
+
 def summarise_animal(animal: StoredAnimal) -> dict[str, Any]:
     estimates, times = animal.estimates, animal.track.times
     outlier = estimates.outlier_probability.to_numpy()
@@ -102,6 +114,7 @@ def summarise_animal(animal: StoredAnimal) -> dict[str, Any]:
         ),
         "effective_warps": estimates.attrs["effective_warps"],
         "parameters": _parameters(animal),
+        "stated_coarse_error_metres": _stated_coarse_error(animal),
         "outliers": int((outlier > 0.5).sum()) if judged else None,
         "diagnostics": _diagnostics(animal),
     }

@@ -48,6 +48,17 @@ def home_range_phrase(animal: dict[str, Any]) -> str:
     return "The track shows no clear home range." * (animal["kernel_probabilities"].get("resident", 0) > 0.5)
 
 
+def shared_error_phrase(animal: dict[str, Any]) -> str:
+    """An Argos track's fitted error can be a fraction of its real one, yet be quoted as its accuracy."""
+    stated = animal["stated_coarse_error_metres"]
+    if stated is None or animal["parameters"]["error_metres"]["median"] > stated / 2:
+        return ""
+    return (
+        f"The file implies an error of about {amount(stated)} m. The fitted error leaves out what "
+        "neighbouring fixes share, which goes into the path, so the path's limits may be too narrow."
+    )
+
+
 def _paragraph(label: str, text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH, initial_indent=label, subsequent_indent=" " * len(label))
 
@@ -73,6 +84,8 @@ def _animal_lines(animal: dict[str, Any]) -> list[str]:
             lines.append(
                 f"    {label:<27}{parameter_phrase(name, animal['parameters'][name]):<28} {meanings[name]}"
             )
+    if phrase := shared_error_phrase(animal):
+        lines.append(_paragraph("  ", phrase))
     if phrase := home_range_phrase(animal):
         lines.append(f"  {phrase}")
     stage = " in the fan-out" if animal["inferred_by"] == "refinement" else ""

@@ -9,10 +9,11 @@ import fmm_dask
 from fmm_dask.api.computing import Cluster
 from fmm_dask.api.presenting import FIGURES, draw_figure
 from fmm_dask.model.kernels import KERNELS, evaluate
-from fmm_dask.results.figures.content import Activity, path_times
+from fmm_dask.results.figures.content import Activity, map_labels, path_times
 from fmm_dask.results.figures.kernel_shapes import kernels_of
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
+from fmm_dask.tracks.plane import Plane
 from fmm_dask.tracks.track import Track
 
 NAME = r"$\nosuchcommand$ <b>"
@@ -83,6 +84,12 @@ def test_a_far_outlier_is_marked_and_leaves_the_map_alone(run, track, cluster):
     assert line(panel, "Probable outliers").get_xdata() == pytest.approx([track.x[OUTLIER] / 1000])
     assert line(panel, "Fixes").get_label() == "Fixes (1 out of view)"
     assert panel.get_aspect() == 1
+
+
+def test_a_map_of_a_track_in_degrees_says_where_it_is():
+    plane = Plane.centred_on(np.array([[239.5, -35.25]]), west_limit=0)
+    assert map_labels(plane) == ("Easting (km from 120.5000° W)", "Northing (km from 35.2500° S)")
+    assert map_labels(Plane("EPSG:32612")) == map_labels(Plane()) == ("Easting (km)", "Northing (km)")
 
 
 def test_the_coordinates_follow_the_truth(run, track, cluster):

@@ -13,8 +13,9 @@ import shapely
 import fmm_dask
 from fmm_dask.api.computing import Cluster
 from fmm_dask.api.presenting import write_report
-from fmm_dask.results.report import charts, listings, map_chart, page, wording
+from fmm_dask.results.report import charts, listings, map_chart, page, time_charts, wording
 from fmm_dask.results.report.material import Room
+from fmm_dask.results.summary_text import format_summary
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 
@@ -86,6 +87,11 @@ def test_the_figures_in_the_text_are_near_the_truth(written, track):
     assert float(furthest["From the path, m"].replace(",", "")) == pytest.approx(50_000, rel=0.05)
 
 
+def test_the_numbers_are_those_of_the_commands(written, client):
+    table = fmm_dask.Run(written[1]).table(id=written[2][0].animal.id, client=client, progress=False)
+    pd.testing.assert_frame_equal(table, written[2][0].derived["table"])
+
+
 def test_names_are_escaped_and_never_reach_bokeh(written):
     markup, text = written[0].read_text(encoding="utf-8"), words(written[0])
     for name in (*NAMES, FILE_NAME):
@@ -101,6 +107,24 @@ def test_thinning_keeps_the_outliers_and_says_so(written, track):
     assert len(fixes.usual.data["x"]) == 10
     assert fixes.outliers.data["x"].max() == pytest.approx(track.x[OUTLIER] / 1000)
     assert re.search(r"10 of 4\d ordinary fixes", wording.thinning(material, room))
+
+
+def test_one_wide_limit_does_not_flatten_the_speeds(written):
+    material = written[2][0]
+    speed = material.derived["speed"].copy()
+    speed.loc[5, ["speed_m_s_upper", "resolved"]] = 1000, False
+    shown = time_charts.speed_chart(speed, time_charts.time_range(material), Room.among(1)).y_range
+    fastest = time_charts.KM_H_PER_M_S * speed.speed_m_s.max()
+    assert shown.start < 0 and fastest < shown.end < 5 * fastest
+
+
+def test_an_argos_error_far_below_the_files_is_explained(written, client, tmp_path):
+    fixes = fmm_dask.simulate(fixes=30, error=5)[["timestamp", "x", "y"]].assign(lc="B")
+    options = {"warps": 4, "iterations": 100, "kernels": "gaussian", "client": client, "progress": False}
+    summary = fmm_dask.fit(fixes, tmp_path / "run", **options).summary()
+    for text in (format_summary(summary), wording.findings(summary["animals"][0], written[2][0])["Error"]):
+        assert "implies an error of about 6,050 m" in text
+    assert "implies an error" not in words(written[0])
 
 
 def test_an_intricate_contour_is_simplified_to_fit():

@@ -9,6 +9,7 @@ import pandas as pd
 from fmm_dask.model.variogram import Variogram, empirical_variogram, lag_edges
 from fmm_dask.results.summary import PARAMETERS
 from fmm_dask.store.stored_run import StoredAnimal
+from fmm_dask.tracks.plane import Plane
 from fmm_dask.tracks.track import Track
 
 KILOMETRE = 1000.0
@@ -16,6 +17,23 @@ AXIS_LABELS = ("Easting (km)", "Northing (km)")
 _TIMES_PER_FIX = 8
 _FEWEST_TIMES = 400
 _WINDOWS = pd.to_timedelta(["1min", "10min", "1h", "6h", "1D", "3D", "7D"])
+
+
+def origin_of(plane: Plane) -> tuple[str, str] | None:
+    """The longitude and latitude in words, for a plane that was made for the track."""
+    if (
+        not (plane.crs or "").startswith("+proj=aeqd")
+        or (lonlat := plane.to_lonlat(np.zeros((1, 2)))) is None
+    ):
+        return None
+    lon, lat = (lonlat[0, 0] + 180) % 360 - 180, lonlat[0, 1]
+    return f"{abs(lon):.4f}° {'W' if lon < 0 else 'E'}", f"{abs(lat):.4f}° {'S' if lat < 0 else 'N'}"
+
+
+def map_labels(plane: Plane) -> tuple[str, str]:
+    """Without its origin, a map of a track given in degrees could be anywhere."""
+    origin = origin_of(plane)
+    return (f"Easting (km from {origin[0]})", f"Northing (km from {origin[1]})") if origin else AXIS_LABELS
 
 
 def spread_evenly(count: int, most: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from fmm_dask.results.figures.content import (
     KILOMETRE,
     Activity,
     Reconstruction,
+    map_labels,
     probable_outliers,
 )
 from fmm_dask.results.figures.palette import BLUE, GREY, INK, SKY, VERMILION
@@ -53,7 +54,8 @@ def draw_map(panel: Axes, animal: StoredAnimal, path: Reconstruction) -> LineCol
     _draw_fixes(panel, fixes[:, 0], fixes[:, 1], probable_outliers(animal), _count_outside(fixes, view))
     for index, marker, label in ((0, "^", "Start"), (-1, "s", "End")):
         panel.plot(*path.mean[index], marker, mfc="white", mec=INK, markersize=6, label=label, zorder=6)
-    panel.set(xlim=view[0], ylim=view[1], xlabel=AXIS_LABELS[0], ylabel=AXIS_LABELS[1], aspect="equal")
+    east, north = map_labels(animal.track.plane)
+    panel.set(xlim=view[0], ylim=view[1], xlabel=east, ylabel=north, aspect="equal")
     panel.locator_params(nbins=6)
     draws = Line2D([], [], color=GREY, linewidth=0.6, label=f"{len(path.draws)} path draws")
     canvas.legend_above(panel, [*panel.get_legend_handles_labels()[0], draws], 5 if half[0] >= half[1] else 3)

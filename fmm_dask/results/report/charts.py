@@ -58,7 +58,7 @@ def blank(name: str, height: int, x_label: str, y_label: str, **options: Any) ->
         x_axis_label=x_label,
         y_axis_label=y_label,
         # Fixed, so that stacked plots line up, and longer tick labels do not squeeze the map.
-        min_border_left=76,
+        min_border_left=88,
         min_border_right=32,
         outline_line_color="#dddddd",
         **options,

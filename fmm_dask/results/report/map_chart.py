@@ -7,7 +7,7 @@ import shapely
 from bokeh.models import BoxZoomTool, ColumnDataSource, DataRange1d, PanTool, ResetTool, WheelZoomTool
 from bokeh.plotting import figure
 
-from fmm_dask.results.figures.content import AXIS_LABELS, KILOMETRE, probable_outliers, spread_evenly
+from fmm_dask.results.figures.content import KILOMETRE, map_labels, probable_outliers, spread_evenly
 from fmm_dask.results.figures.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION
 from fmm_dask.results.report import charts
 from fmm_dask.results.report.material import Material, Room
@@ -97,9 +97,8 @@ def map_chart(material: Material, path: ColumnDataSource, fixes: Fixes, room: Ro
     # Only tools that keep the two scales equal.
     wheel = WheelZoomTool(zoom_on_axis=False)
     tools = [PanTool(), BoxZoomTool(match_aspect=True), wheel, ResetTool()]
-    plot = charts.blank(
-        "map", _HEIGHT, *AXIS_LABELS, tools=tools, toolbar_location="right", match_aspect=True
-    )
+    labels = map_labels(material.animal.track.plane)
+    plot = charts.blank("map", _HEIGHT, *labels, tools=tools, toolbar_location="right", match_aspect=True)
     plot.toolbar.active_scroll = wheel
     plot.xaxis.formatter = charts.plain_numbers()
     # The first view fits these two corners alone, so a wild fix has no say in it.

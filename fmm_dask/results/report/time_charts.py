@@ -125,18 +125,20 @@ def activity_chart(material: Material, time: Range1d, room: Room) -> figure:
 
 
 def speed_chart(speed: pd.DataFrame, time: Range1d, room: Room) -> figure:
-    plot = _panel("speed", "Speed (km/h)", time, y_range=DataRange1d(start=0))
     edges = pd.concat([speed["start"], speed["end"].tail(1)]).to_numpy("datetime64[ns]")
     value, lower, upper = (speed[f"speed_m_s{part}"] * KM_H_PER_M_S for part in ("", "_lower", "_upper"))
-    unresolved = np.where(speed["resolved"], np.nan, 0)
+    # The limit in one long gap can be thirty times any speed, and would flatten the rest.
+    top = 1.05 * max(value.max(), min(upper.max(), 2 * upper.quantile(0.95))) or 1.0
+    # A strip under the data marks the unresolved steps.
+    floor, strip = (0, 0) if speed["resolved"].all() else (-0.08 * top, -0.02 * top)
+    plot = _panel("speed", "Speed (km/h)", time, y_range=Range1d(start=floor, end=top))
+    unresolved = np.where(speed["resolved"], floor, strip)
     steps = _steps(edges, room.points, value=value, lower=lower, upper=upper, unresolved=unresolved)
     line, band = _draw_steps(plot, steps, "km/h")
     items = {f"Over {length_of_time(speed['interval_seconds'].iloc[0])}": [line], "95 % interval": [band]}
     if not speed["resolved"].all():
-        ticks = plot.scatter(
-            "t", "unresolved", source=steps, marker="triangle", size=9, color=INK, line_color=None
-        )
-        items["Too few fixes to resolve"] = [ticks]
+        marks = plot.varea_step("t", floor, "unresolved", source=steps, step_mode="after", color=GREY)
+        items["Too few fixes to resolve"] = [marks]
     charts.add_legend(plot, items)
     return plot
 

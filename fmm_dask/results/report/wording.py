@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from fmm_dask.results.figures.content import probable_outliers
+from fmm_dask.results.figures.content import origin_of, probable_outliers
 from fmm_dask.results.report.material import Material, Room
-from fmm_dask.results.summary_text import KERNEL_MEANINGS, amount, home_range_phrase
+from fmm_dask.results.summary_text import KERNEL_MEANINGS, amount, home_range_phrase, shared_error_phrase
 from fmm_dask.tracks.describe import length_of_time
 from fmm_dask.tracks.plane import Plane
 
@@ -67,6 +67,7 @@ def _rest_finding(row: pd.Series, bouts: pd.DataFrame) -> str:
 def findings(summary: dict[str, Any], material: Material) -> dict[str, str]:
     row, kernel = material.derived["table"].iloc[0], _kernel_finding(summary["kernel_probabilities"])
     error = f"A usual fix is off by about {estimate(row, 'error_m', 'm')} along each axis."
+    error = f"{error} {shared_error_phrase(summary)}".rstrip()
     if summary["outliers"] is None:
         error += " This model does not look for outliers."
     else:
@@ -129,7 +130,8 @@ def thinning(material: Material, room: Room) -> str:
 def plane_phrase(plane: Plane) -> str:
     if plane.crs is None:
         return "the file's own x and y, which have no known coordinate system"
-    return f"a plane centred on the track ({plane.crs})" if plane.crs.startswith("+proj=aeqd") else plane.crs
+    origin = origin_of(plane)
+    return f"an azimuthal equidistant plane centred on {origin[1]}, {origin[0]}" if origin else plane.crs
 
 
 def methods(summary: dict[str, Any], chains: int) -> str:
