@@ -121,5 +121,5 @@ def map_chart(material: Material, path: ColumnDataSource, fixes: Fixes, room: Ro
     for index, marker, label in ((0, "triangle", "Start"), (-1, "square", "End")):
         x, y = material.path.mean[index]
         items[label] = [plot.scatter([x], [y], marker=marker, size=11, fill_color="white", line_color=INK)]
-    charts.add_legend(plot, items | {"Time in view": chosen} | rests | contours, "below", 3)
+    charts.add_legend(plot, items | {"Time in view": chosen} | rests | contours, "below", 2)
     return plot
