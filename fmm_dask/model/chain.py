@@ -25,7 +25,7 @@ from fmm_dask.model.rates import (
     update_prior,
     warped_lengths,
 )
-from fmm_dask.model.warp_moves import Sweep, sweep_grades, sweep_levels
+from fmm_dask.model.warp_moves import Sweep, reorder_levels, sweep_grades, sweep_levels
 
 # The parameters, all on a log scale: then come the sensors' error factors, and the gaps between levels.
 STEP, PERSISTENCE, TAU, ROUGHNESS, FACTORS = range(5)
@@ -205,6 +205,7 @@ def run_sweeps(
         sweep = Sweep(target.xy, errors, rate, lengths, beyond, onward, beliefs, saved_level, odds)
         links = make_links(grid, rates)
         sweep_levels(space, sweep, grid, rates, links, _BLOCKS[number % len(_BLOCKS)], rng)
+        reorder_levels(grid, rates, links, rng)
         if target.heavy_tails and number % 3 == 0:
             sweep_grades(space, sweep, target.sensor, state.grade, state.shares, rng)
             draw_shares(target.sensor, state.grade, state.shares, rng)

@@ -75,7 +75,14 @@ def make_grid(times: np.ndarray, day_length: float, day_phase: float) -> Grid:
         times, np.clip(np.round(spans * CELLS_PER_INTERVAL), spans > 0, MAX_CELLS_PER_GAP)
     )
     width = np.diff(edges)
-    phase = ((edges[:-1] + width / 2) / day_length + day_phase) % 1
+    middle = edges[:-1] + width / 2
+    if day_length < 2 * HARMONICS + 1:
+        # So few fixes a day cannot show which cell of an interval is the busier. A cycle that was free to
+        # say so would settle on either, and stay there.
+        _, coarse = subdivide(times, np.maximum(np.diff(first_cell) // CELLS_PER_INTERVAL, 1))
+        after = np.searchsorted(coarse, middle).clip(1, len(coarse) - 1)
+        middle = (coarse[after - 1] + coarse[after]) / 2
+    phase = (middle / day_length + day_phase) % 1
     day_bin = np.where(width < day_length / 3, (phase * DAY_BINS).astype(np.int64) % DAY_BINS, DAY_BINS)
     return Grid(first_cell, edges, width, day_bin)
 

@@ -137,6 +137,33 @@ def sweep_levels(
 
 
 @compiled_in_place
+def _reverse(grid: Grid, rates: Rates, links: Links, start: int, end: int) -> float:
+    """Reverse the order of some cells' levels. Returns the prior ratio."""
+    ratio = 1.0
+    for cell in range(start, end + 1):
+        ratio /= link(grid, rates, links, cell)
+    for step in range((end - start) // 2):
+        one, other = start + step, end - 1 - step
+        rates.level[one], rates.level[other] = rates.level[other], rates.level[one]
+    for cell in range(start, end + 1):
+        ratio *= link(grid, rates, links, cell)
+    return ratio
+
+
+@compiled_in_place
+def reorder_levels(grid: Grid, rates: Rates, links: Links, rng: np.random.Generator) -> None:
+    """Move a burst to another time between the same two fixes, which the likelihood cannot tell apart."""
+    for interval in range(len(grid.first_cell) - 1):
+        first = grid.first_cell[interval]
+        cells = grid.first_cell[interval + 1] - first
+        for _ in range(min(cells // 2, _TRIES)):
+            one, other = first + int(rng.random() * cells), first + int(rng.random() * cells)
+            start, end = min(one, other), max(one, other) + 1
+            if end - start > 1 and rng.random() >= _reverse(grid, rates, links, start, end):
+                _reverse(grid, rates, links, start, end)
+
+
+@compiled_in_place
 def sweep_grades(
     space: kalman.Space,
     sweep: Sweep,
