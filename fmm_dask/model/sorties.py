@@ -30,7 +30,6 @@ def make_nodes(times: np.ndarray, xy: np.ndarray, sensor: np.ndarray) -> Nodes:
     of_fix, node_times = subdivide(times, np.clip(np.round(np.diff(times)), 1, _MAX_NODES_PER_GAP))
     by_gps = np.interp(node_times, times, sensor == GPS) == 1
     reach = long_step(times, xy) * np.minimum(time_to_nearest(node_times), 1) * by_gps
-    reach[[0, -1]] = 0  # nothing shows that the animal came back
     return Nodes(node_times, of_fix, reach, by_gps)
 
 
