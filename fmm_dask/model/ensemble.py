@@ -9,9 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fmm_dask.model.averaging import Draws
+from fmm_dask.model.banks import Bank
 from fmm_dask.model.compiled import compiled
 from fmm_dask.model.fix_errors import SCALES, is_outlier
+from fmm_dask.model.problem import Problem
 from fmm_dask.model.smoothing import draw_errors
+from fmm_dask.model.warps import GRID
 
 _UPPER_Z = 1.959963984540054
 
@@ -56,6 +60,23 @@ class Ensemble(ABC):
     def pick(self, count: int) -> np.ndarray:
         """`count` draws, spread evenly over the members."""
         return self.members[((np.arange(count) + 0.5) / count * len(self.members)).astype(int)]
+
+
+@dataclass
+class FanOutEnsemble(Ensemble):
+    """Draws from the average over the candidate warps."""
+
+    problem: Problem
+    banks: list[Bank]
+    draws: Draws
+    fields: dict[int, np.ndarray]  # of the warps that were drawn
+    errors: ErrorDraws
+
+    def __post_init__(self) -> None:
+        self.times = self.problem.times
+
+    def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
+        return np.interp(queries, GRID, self.fields[self.draws.warp[draw]])
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model import forms, kalman, smoothing
-from fmm_dask.model.averaging import Draws
-from fmm_dask.model.banks import Bank
-from fmm_dask.model.ensemble import Ensemble, ErrorDraws, Stretch
-from fmm_dask.model.problem import Problem
-from fmm_dask.model.warps import GRID
+from fmm_dask.model.ensemble import Ensemble, ErrorDraws, FanOutEnsemble, Stretch
 
 _EVERY_FIX = slice(None)
 
@@ -70,28 +66,16 @@ class FormEnsemble(Ensemble):
         return result
 
 
-class CandidateEnsemble(FormEnsemble):
-    """The fan-out's own average."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        banks: list[Bank],
-        draws: Draws,
-        fields: dict[int, np.ndarray],
-        errors: ErrorDraws,
-    ) -> None:
-        self.times, self.centre, self.errors = problem.times, problem.centre, errors
-        self._problem, self._banks, self._draws, self._fields = problem, banks, draws, fields
+class CandidateEnsemble(FanOutEnsemble, FormEnsemble):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        draws, self.centre = self.draws, self.problem.centre
         self.members = np.lexsort([draws.r, draws.phi, draws.warp, draws.kernel])
-        self.members = self.pick(int(np.clip(1e6 / len(problem.times), 200, 1000)))
-
-    def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
-        return np.interp(queries, GRID, self._fields[self._draws.warp[draw]])
+        self.members = self.pick(int(np.clip(1e6 / len(self.times), 200, 1000)))
 
     def member(self, draw: int, fixes: slice = _EVERY_FIX) -> Member:
-        draws, problem = self._draws, self._problem
-        unit = self._banks[draws.kernel[draw]].form
+        draws, problem = self.draws, self.problem
+        unit = self.banks[draws.kernel[draw]].form
         form = forms.scale_form(unit, draws.phi[draw], draws.tau[draw], draws.step_sd[draw], problem.interval)
         errors = draws.s2[draw] * problem.variance[fixes, None] * [1.0, 0, 1]
         space = kalman.make_space(form, kalman.ROUND)

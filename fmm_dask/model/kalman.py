@@ -174,18 +174,21 @@ def _mean_lanes(space: Space, east: float, north: float):  # type: ignore[no-unt
 
 
 @compiled_in_place
+def _fix_row(space: Space, xy: np.ndarray, axis: int, slope: float):  # type: ignore[no-untyped-def]  # noqa: ANN202
+    """North is observed less its regression on east, which makes the two errors independent."""
+    if len(space.axes) == 1:
+        return _mean_lanes(space, xy[0], xy[1])
+    return _mean_lanes(space, 0.0, xy[axis] - slope * xy[0])
+
+
+@compiled_in_place
 def observe(space: Space, xy: np.ndarray, error: np.ndarray, belief: np.ndarray) -> float:
     """Update a belief with a fix of error (var_x, cov_xy, var_y). Returns its log density + log 2 pi."""
     axes, count = space.axes, len(space.axes)
     squares, spreads = 0.0, 1.0
     for axis in range(count):
-        # North is observed less its regression on east, which makes the two errors independent.
         slope = error[1] / error[0] if axis else 0.0
-        fix = (
-            _mean_lanes(space, xy[0], xy[1])
-            if count == 1
-            else _mean_lanes(space, 0.0, xy[axis] - slope * xy[0])
-        )
+        fix = _fix_row(space, xy, axis, slope)
         seen = load_wide(belief, axis, axes) - slope * load_wide(belief, 0, axes) - fix
         expected = belief[axis, axis] - slope * (belief[0, axis] + belief[axis, 0] - slope * belief[0, 0])
         spread = max(expected, 0.0) + error[2 * axis] - slope * error[1]
@@ -207,11 +210,7 @@ def absorb(space: Space, xy: np.ndarray, error: np.ndarray, message: np.ndarray,
         store(work, _SPARE + count + i, load_wide(message, i, axes))
     for axis in range(count):
         slope = error[1] / error[0] if axis else 0.0
-        fix = (
-            _mean_lanes(space, xy[0], xy[1])
-            if count == 1
-            else _mean_lanes(space, 0.0, xy[axis] - slope * xy[0])
-        )
+        fix = _fix_row(space, xy, axis, slope)
         seen = load_wide(work, _IDENTITY + axis, axes) - slope * load_wide(work, _IDENTITY, axes) + fix
         store(work, _SPARE + axis, seen * (1 / math.sqrt(error[2 * axis] - slope * error[1])))
     end = _SPARE + size + count

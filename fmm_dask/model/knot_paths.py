@@ -9,12 +9,9 @@ from itertools import groupby
 
 import numpy as np
 
-from fmm_dask.model.averaging import Draws
 from fmm_dask.model.banks import Bank
-from fmm_dask.model.ensemble import Ensemble, ErrorDraws, Stretch
+from fmm_dask.model.ensemble import FanOutEnsemble, Stretch
 from fmm_dask.model.kernels import Family
-from fmm_dask.model.problem import Problem
-from fmm_dask.model.warps import GRID
 
 _MOST_FACTORISATIONS = 300
 _ROWS_AT_ONCE = 4096
@@ -28,36 +25,26 @@ def basis(bank: Bank, phi: float, warped: np.ndarray, knots: int) -> np.ndarray:
     return np.maximum(lag, 0) if bank.family == Family.INTEGRATED else (lag >= 0).astype(float)
 
 
-class KnotEnsemble(Ensemble):
-    def __init__(
-        self,
-        problem: Problem,
-        banks: list[Bank],
-        draws: Draws,
-        fields: dict[int, np.ndarray],
-        errors: ErrorDraws,
-    ) -> None:
-        self.times, self.errors = problem.times, errors
-        self._problem, self._banks, self._draws, self._fields = problem, banks, draws, fields
+class KnotEnsemble(FanOutEnsemble):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        draws = self.draws
         models = np.column_stack([draws.kernel, draws.warp, np.nan_to_num(draws.phi)])
         self._model = np.unique(models, axis=0, return_inverse=True)[1].ravel()
         self.members = np.lexsort([draws.r, self._model])
         if self._model.max() >= _MOST_FACTORISATIONS:
             self.members = self.pick(_MOST_FACTORISATIONS)
 
-    def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
-        return np.interp(queries, GRID, self._fields[self._draws.warp[draw]])
-
     def _basis_blocks(self, draw: int, times: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        bank, phi = self._banks[self._draws.kernel[draw]], self._draws.phi[draw]
+        bank, phi = self.banks[self.draws.kernel[draw]], self.draws.phi[draw]
         for first in range(0, len(times), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            yield rows, basis(bank, phi, self.warped(draw, times[rows]), self._problem.knots)
+            yield rows, basis(bank, phi, self.warped(draw, times[rows]), self.problem.knots)
 
     def _posteriors(self, draws: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """For each run of draws that share H: their places, H's mean row, the eigenvectors, and for each
         draw the mean (draw, knot, 2) and variance (draw, knot) of the white noise along those."""
-        problem, weight = self._problem, 1 / self._problem.variance
+        problem, weight = self.problem, 1 / self.problem.variance
         centred = problem.xy - np.average(problem.xy, axis=0, weights=weight)
         for _, run in groupby(range(len(draws)), key=lambda place: self._model[draws[place]]):
             places = np.array(list(run))
@@ -73,18 +60,18 @@ class KnotEnsemble(Ensemble):
                 pull += weighted @ centred[rows]
                 middle += weighted.sum(1) / weight.sum()
             values, vectors = np.linalg.eigh(gram - weight.sum() * np.outer(middle, middle))
-            s2 = self._draws.s2[own, None]
-            shrink = 1 / (values.clip(0) + s2 / self._draws.signal_variance[own, None])
+            s2 = self.draws.s2[own, None]
+            shrink = 1 / (values.clip(0) + s2 / self.draws.signal_variance[own, None])
             yield places, middle, vectors, shrink[:, :, None] * (vectors.T @ pull), s2 * shrink
 
     def _level(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance of the path's weighted average over the fixes, in metres."""
-        problem, weight = self._problem, 1 / self._problem.variance
+        problem, weight = self.problem, 1 / self.problem.variance
         mean = problem.centre + problem.unit * np.average(problem.xy, axis=0, weights=weight)
-        return mean, problem.unit**2 * self._draws.s2[draws] / weight.sum()
+        return mean, problem.unit**2 * self.draws.s2[draws] / weight.sum()
 
     def moments(self, queries: np.ndarray, stretch: Stretch | None = None) -> np.ndarray:
-        result, unit = np.empty((len(self.members), len(queries), 4)), self._problem.unit
+        result, unit = np.empty((len(self.members), len(queries), 4)), self.problem.unit
         for places, middle, vectors, mean, variance in self._posteriors(self.members):
             for rows, block in self._basis_blocks(self.members[places[0]], queries):
                 loading = unit * (block - middle) @ vectors
@@ -104,7 +91,7 @@ class KnotEnsemble(Ensemble):
             white = vectors.T @ rng.standard_normal(mean.shape)
             noise = vectors @ (mean + np.sqrt(variance)[..., None] * white)
             for rows, block in self._basis_blocks(draws[places[0]], queries):
-                result[places, rows] += self._problem.unit * np.tensordot(
+                result[places, rows] += self.problem.unit * np.tensordot(
                     noise, block - middle, (1, 1)
                 ).swapaxes(1, 2)
         return result
