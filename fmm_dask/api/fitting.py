@@ -21,6 +21,7 @@ from fmm_dask.store.lock import writer_lock
 from fmm_dask.store.manifest import Entry, Manifest
 from fmm_dask.store.permit import Permitted
 from fmm_dask.store.settings import MAX_WARPS, Settings, whole_number
+from fmm_dask.tracks.describe import counted
 from fmm_dask.tracks.reader import read_tracks
 from fmm_dask.tracks.track import Track
 
@@ -176,7 +177,7 @@ class Order:
                 if entry.status == "skipped":
                     logger.warning(f"Skipping {entry.id!r}, which has {entry.reason}.")
             if stored is None:
-                logger.info(f"Fitting {len(self.pending())} animal(s).")
+                logger.info(f"Fitting {counted(len(self.pending()), 'animal')}.")
             yield self if stored is None else self._resuming(stored)
 
     def _resuming(self, stored: Manifest) -> "Order":

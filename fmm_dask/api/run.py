@@ -14,6 +14,7 @@ from fmm_dask.results.summary import summarise_run
 from fmm_dask.store.location import Location
 from fmm_dask.store.settings import whole_number
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
+from fmm_dask.tracks.describe import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +40,7 @@ class Run:
         self._stored = stored
 
     def __repr__(self) -> str:
-        return f"<fmm_dask.Run of {len(self.ids)} animal(s) at {self.path}>"
+        return f"<fmm_dask.Run of {counted(len(self.ids), 'animal')} at {self.path}>"
 
     @property
     def path(self) -> str:

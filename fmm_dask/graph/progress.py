@@ -12,6 +12,7 @@ from typing import Any
 
 FIRST_LINE_SECONDS = 5.0
 LONGEST_GAP_SECONDS = 120.0
+_TELLING_SHARE = 0.1
 
 logger = logging.getLogger("fmm_dask")
 
@@ -78,7 +79,9 @@ class _LogLines:
             return
         then, fraction_then = self._recent[0]
         line = f"{tally.fraction:.0%} done ({tally.tasks_done} of {tally.tasks} tasks)"
-        if tally.fraction > fraction_then:
+        # A short job's first tasks mostly load and compile, and say little of its pace.
+        settled = tally.fraction >= _TELLING_SHARE or now - then >= LONGEST_GAP_SECONDS
+        if settled and tally.fraction > fraction_then:
             seconds = (1 - tally.fraction) * (now - then) / (tally.fraction - fraction_then)
             line += f", about {datetime.timedelta(seconds=round(seconds))} left"
         logger.info(line)

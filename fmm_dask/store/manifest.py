@@ -144,7 +144,13 @@ def _differences(stored: Manifest, wanted: Manifest) -> list[str]:
     changed = [name for name in new if name in old and old[name].digest != new[name].digest]
     if changed:
         name = changed[0]
-        found.append(f"the data of {name!r} differ ({old[name].fixes} fixes then, {new[name].fixes} now)")
+        counts = f"{old[name].fixes} fixes then, {new[name].fixes} now"
+        how = counts if old[name].fixes != new[name].fixes else "in their times, places or errors"
+        systems = [manifest.reading["crs"] or "none" for manifest in (stored, wanted)]
+        if systems[0] != systems[1]:
+            found.append("the coordinate system was {} and is now {}".format(*systems))
+        else:
+            found.append(f"the data of {name!r} differ ({how})")
     elif moved := [name for name in new if name in old and old[name].group != new[name].group]:
         found.append(f"the animal {moved[0]!r} has changed places with one of a like name")
     return found

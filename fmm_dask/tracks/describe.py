@@ -26,6 +26,10 @@ def describe_track(track: Track) -> dict[str, Any]:
     }
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
 def length_of_time(seconds: float | None) -> str:
     if seconds is None:
         return "-"

@@ -114,7 +114,8 @@ def test_a_run_damaged_during_its_fit_is_not_marked_finished(fit, tmp_path, monk
         ({"warps": 21}, "warps was 20 and is now 21"),
         ({"kernels": "ibm"}, r"kernels was \['bm'\] and is now \['ibm'\]"),
         ({"track": TRACK[1:]}, r"'simulated-1' differ \(12 fixes then, 11 now\)"),
-        ({"track": TRACK.assign(timestamp=TRACK.timestamp + pd.Timedelta("1s"))}, "'simulated-1' differ"),
+        ({"track": TRACK.assign(timestamp=TRACK.timestamp + pd.Timedelta("1s"))}, r"differ \(in their times"),
+        ({"crs": "EPSG:32612"}, "coordinate system was none and is now EPSG:32612"),
         ({"track": TRACK.assign(id="b")}, "lack the animal 'simulated-1'; the data add the animal 'b'"),
     ],
 )

@@ -7,11 +7,11 @@ import pandas as pd
 
 from fmm_dask.results.figures.content import probable_outliers
 from fmm_dask.results.report.material import Material, Room
-from fmm_dask.results.report.wording import counted, estimate, moment
+from fmm_dask.results.report.wording import estimate, moment
 from fmm_dask.results.summary import LABELS, PARAMETERS
 from fmm_dask.results.summary_text import amount, parameter_phrase
 from fmm_dask.results.tables import fixes_table
-from fmm_dask.tracks.describe import length_of_time
+from fmm_dask.tracks.describe import counted, length_of_time
 
 
 class Listing(NamedTuple):

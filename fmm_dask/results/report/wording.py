@@ -7,7 +7,7 @@ import pandas as pd
 from fmm_dask.results.figures.content import origin_of, probable_outliers
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.summary_text import KERNEL_MEANINGS, amount, home_range_phrase, shared_error_phrase
-from fmm_dask.tracks.describe import length_of_time
+from fmm_dask.tracks.describe import counted, length_of_time
 from fmm_dask.tracks.plane import Plane
 
 CITATION = (
@@ -16,10 +16,6 @@ CITATION = (
 )
 _MIRRORED = ("tail_up", "tail_down")
 _DECISIVE = 0.8
-
-
-def counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
 def estimate(row: Any, name: str, unit: str = "", factor: float = 1) -> str:
