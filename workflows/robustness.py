@@ -33,6 +33,7 @@ def across_seeds(fixes: pd.DataFrame) -> dict[str, float]:
         "share of times with means within a tenth of the width": (
             distance(path, other_path) < width / 10
         ).mean(),
+        "largest distance between the means (m)": distance(path, other_path).max(),
     }
 
 

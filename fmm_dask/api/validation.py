@@ -40,10 +40,7 @@ class _Fold:
     name: str
 
     def kept(self) -> Track:
-        arrays = ("times", "xy", "error_covariance", "sensor", "quality")
-        return replace(
-            self.track, id=self.name, **{name: getattr(self.track, name)[~self.withheld] for name in arrays}
-        )
+        return replace(self.track.without(self.withheld), id=self.name)
 
 
 def validate(

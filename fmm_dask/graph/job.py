@@ -14,7 +14,7 @@ from fmm_dask.model.problem import Models, Problem, make_models
 from fmm_dask.store.checkpoints import remembered
 from fmm_dask.store.contents import read_bank, read_track
 from fmm_dask.store.location import Location
-from fmm_dask.store.modelling import make_problem
+from fmm_dask.store.modelling import make_problem, set_aside
 from fmm_dask.store.settings import Settings
 from fmm_dask.store.stored_run import StoredAnimal
 from fmm_dask.tracks.track import Track
@@ -55,7 +55,9 @@ def bank_of(job: Job, kernel: str) -> Bank:
 
 @lru_cache(maxsize=16)
 def track_of(subject: Subject) -> Track:
-    return read_track(subject.job.location, subject.group)
+    """The fixes that the model sees."""
+    track = read_track(subject.job.location, subject.group)
+    return track.without(set_aside(track, subject.job.settings))
 
 
 @lru_cache(maxsize=16)

@@ -81,7 +81,6 @@ def save_refined(subject: Subject, averaged: Arrays, segments: list[Arrays]) -> 
     draws["kernel"], draws["kernel_probability"] = refinement.share_among_mirrors(
         draws["kernel"], _stands_for(subject), rng
     )
-    track, problem = track_of(subject), problem_of(subject)
     findings.write_refined(
-        subject.stored(), track, problem, averaged["probability"], _target_of(subject), draws
+        subject.stored(), problem_of(subject), averaged["probability"], _target_of(subject), draws
     )

@@ -76,10 +76,15 @@ def typical_interval(times: np.ndarray) -> float:
     return float(max(np.median(spans), np.minimum(spans, usual_longest).mean() / 4))
 
 
+def pooled_sd(xy: np.ndarray) -> float:
+    """Or 1, if the animal never moved."""
+    return math.sqrt(((xy - xy.mean(0)) ** 2).sum() / (2 * (len(xy) - 1))) or 1.0
+
+
 def paper_problem(times: np.ndarray, xy: np.ndarray, knots: int, unit: float | None = None) -> Problem:
     """Positions are divided by their pooled standard deviation, unless `unit` fixes the scale."""
     centre, scaled = xy.mean(0), (times - times[0]) / (times[-1] - times[0])
-    unit = unit or math.sqrt(((xy - centre) ** 2).sum() / (2 * (len(xy) - 1))) or 1.0
+    unit = unit or pooled_sd(xy)
     standard = np.ascontiguousarray((xy - centre) / unit)
     return Problem(
         scaled, standard, np.ones(len(xy)), centre, unit, typical_interval(scaled), knots, PAPER_PRIORS, True

@@ -8,7 +8,7 @@ from fmm_dask.model.problem import Problem
 from fmm_dask.model.warps import GRID
 from fmm_dask.store.checkpoints import Arrays
 from fmm_dask.store.groups import write_dataset
-from fmm_dask.store.modelling import Clock, usual_error
+from fmm_dask.store.modelling import Clock, set_aside, stated_errors, usual_error
 from fmm_dask.store.schema import STATISTICS, make_dataset
 from fmm_dask.store.stored_run import StoredAnimal
 from fmm_dask.tracks.track import Track
@@ -57,30 +57,35 @@ def write_average(
 
 def write_refined(
     animal: StoredAnimal,
-    track: Track,
     problem: Problem,
     probability: np.ndarray,
     target: Target,
     draws: Arrays,
 ) -> None:
     """`draws` are the chains' records, each (chain, draw, ...), with every kernel under its own index."""
+    track = animal.track
+    seen, sensors = ~set_aside(track, animal.settings), stated_errors(track, animal.settings)[1]
+    # Fixes that were set aside are stored with so wide an error that prediction ignores them too.
+    grade = np.full((*draws["kernel"].shape, len(seen)), len(fix_errors.SCALES) - 1, np.int8)
+    stated = np.tile([1e8, 0, 1e8], (len(seen), 1))
+    grade[..., seen], stated[seen] = draws["grade"], target.stated
     edges = target.grid.edges / target.grid.edges[-1]
     nodes = sorties.make_nodes(refinement.fix_times(target), target.xy, target.sensor)
     latent = {
-        name: draws[name]
-        for name in ("form", "level", "level_rate", "grade", "grade_share", "error_factor", "sortie")
+        name: draws[name] for name in ("form", "level", "level_rate", "grade_share", "error_factor", "sortie")
     }
     latent |= {
         "edge": edges,
+        "grade": grade,
         "grade_scale": fix_errors.SCALES,
-        "stated": target.stated,
+        "stated": stated,
     }
     latent["node_time"] = nodes.times / nodes.times[-1]
     dataset = make_dataset("latent", latent, attrs={"interval": problem.interval})
     write_dataset(animal.location, f"{animal.group}/latent", dataset)
 
     interval_hours = problem.interval * Clock.of(track).hours
-    stated, sensor = usual_error(track, animal.settings)
+    usual, sensor = usual_error(track, animal.settings)
     posterior = {
         "kernel_index": draws["kernel"],
         "phi": draws["phi"] * problem.interval,
@@ -88,10 +93,10 @@ def write_refined(
         "tau_hours": draws["tau"] * interval_hours,
         "roughness": draws["roughness"],
         "step_metres": draws["step_sd"],
-        "error_metres": draws["error_factor"][..., sensor[0]] * np.sqrt(stated[0, 0]),
+        "error_metres": draws["error_factor"][..., sensor[0]] * np.sqrt(usual[0, 0]),
         "log_posterior": draws["log_posterior"],
     }
-    outlier = fix_errors.is_outlier(draws["grade"], draws["error_factor"][..., target.sensor], target.sensor)
+    outlier = fix_errors.is_outlier(grade, draws["error_factor"][..., sensors], sensors)
     found = {
         "kernel_probability": draws["kernel_probability"],
         "outlier_probability": outlier.mean((0, 1)),

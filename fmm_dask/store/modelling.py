@@ -9,6 +9,7 @@ from fmm_dask.model.averaging import Draws
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws
 from fmm_dask.model.form_paths import CandidateEnsemble, RefinedEnsemble
 from fmm_dask.model.knot_paths import KnotEnsemble
+from fmm_dask.model.wild_fixes import find_wild
 from fmm_dask.store.contents import read_bank
 from fmm_dask.store.settings import Settings
 from fmm_dask.store.stored_run import StoredAnimal
@@ -46,6 +47,13 @@ def stated_errors(track: Track, settings: Settings) -> tuple[np.ndarray, np.ndar
     return fix_errors.working_covariance(track.error_covariance, sensor, settings.error, robust), sensor
 
 
+def set_aside(track: Track, settings: Settings) -> np.ndarray:
+    """(fix,) those that a refined, heavy-tailed fit never sees."""
+    if not settings.refine or settings.error_model != "robust":
+        return np.zeros(len(track.times), bool)
+    return find_wild(Clock.of(track).scaled(track.times), track.xy, *stated_errors(track, settings))
+
+
 def make_problem(track: Track, settings: Settings) -> problem.Problem:
     times = Clock.of(track).scaled(track.times)
     if settings.paper:
@@ -67,11 +75,9 @@ def usual_error(track: Track, settings: Settings) -> tuple[np.ndarray, np.ndarra
     """The stated covariance (1, 3) and sensor (1,) of a usual fix: the median of the commonest sensor's."""
     stated, sensor = stated_errors(track, settings)
     commonest = np.bincount(sensor).argmax()
-    size = (
-        make_problem(track, settings).unit
-        if settings.paper
-        else np.median(fix_errors.spread(stated[sensor == commonest]))
-    )
+    size = np.median(fix_errors.spread(stated[sensor == commonest]))
+    if settings.paper:
+        size = settings.scale or problem.pooled_sd(track.xy)
     return np.array([[size**2, 0, size**2]]), np.array([commonest])
 
 

@@ -42,11 +42,14 @@ class Plane:
 
     @classmethod
     def centred_on(cls, lonlat: np.ndarray, west_limit: float = -180.0) -> Plane:
-        """An azimuthal equidistant plane about the mean on the sphere, where no meridian is an edge."""
+        """An azimuthal equidistant plane about the mean on the sphere, where no meridian is an edge.
+
+        The centre is in whole degrees, so that a few fixes more or fewer seldom change x and y.
+        """
         lon, lat = np.radians(lonlat).T
         x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
-        lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        crs = f"+proj=aeqd +lat_0={lat_0:.4f} +lon_0={lon_0:.4f} +datum=WGS84 +units=m +no_defs"
+        lon_0, lat_0 = (round(np.degrees(angle)) for angle in np.arctan2([y, z], [x, np.hypot(x, y)]))
+        crs = f"+proj=aeqd +lat_0={lat_0} +lon_0={lon_0} +datum=WGS84 +units=m +no_defs"
         return cls(crs, 1.0, west_limit)
 
     def to_json(self) -> dict[str, Any]:

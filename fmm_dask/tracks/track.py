@@ -1,6 +1,6 @@
 """One animal's fixes, ready to fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,3 +21,7 @@ class Track:
     error_covariance: np.ndarray
     sensor: np.ndarray  # (fix,) int8, GPS or ARGOS
     quality: np.ndarray  # (fix,) str objects: the Argos location class, or ""
+
+    def without(self, left_out: np.ndarray) -> "Track":
+        arrays = ("times", "xy", "error_covariance", "sensor", "quality")
+        return replace(self, **{name: getattr(self, name)[~left_out] for name in arrays})

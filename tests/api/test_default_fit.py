@@ -96,6 +96,21 @@ def test_outliers_are_flagged_and_a_real_trip_is_kept(truth, fit, client):
     assert miss[thrown].max() < 1000
 
 
+@pytest.mark.parametrize("degrees", [False, True])
+def test_wild_fixes_leave_the_path_as_if_they_had_been_removed(truth, fit, client, degrees):
+    fixes, thrown = truth.dropna().reset_index(drop=True)[["timestamp", "x", "y"]], [20, 70, 130]
+    spoiled = fixes.copy()
+    spoiled.loc[thrown, ["x", "y"]] += 1000 * np.array([[50, 0], [0, 50], [-300, 400]])
+    found = []
+    for table in (fixes.drop(thrown), spoiled):
+        if degrees:
+            table = table.assign(lon=table.x / 85e3, lat=table.y / 111e3).drop(columns=["x", "y"])
+        run = fit(table)
+        found.append(run.predict(every="20min", client=client))
+    pd.testing.assert_frame_equal(*found, rtol=0, atol=0.1)
+    assert list(np.flatnonzero(run.fixes().outlier_probability == 1)) == thrown
+
+
 def test_a_sortie_stays_in_the_path(truth, fit, client):
     fixes = truth.dropna().reset_index(drop=True)
     row = fixes.true_rate.rolling(7, center=True).max().idxmin()

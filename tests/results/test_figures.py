@@ -87,8 +87,8 @@ def test_a_far_outlier_is_marked_and_leaves_the_map_alone(run, track, cluster):
 
 
 def test_a_map_of_a_track_in_degrees_says_where_it_is():
-    plane = Plane.centred_on(np.array([[239.5, -35.25]]), west_limit=0)
-    assert map_labels(plane) == ("Easting (km from 120.5000° W)", "Northing (km from 35.2500° S)")
+    plane = Plane.centred_on(np.array([[239.4, -35.25]]), west_limit=0)
+    assert map_labels(plane) == ("Easting (km from 121° W)", "Northing (km from 35° S)")
     assert map_labels(Plane("EPSG:32612")) == map_labels(Plane()) == ("Easting (km)", "Northing (km)")
 
 

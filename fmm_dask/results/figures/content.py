@@ -27,7 +27,8 @@ def origin_of(plane: Plane) -> tuple[str, str] | None:
     ):
         return None
     lon, lat = (lonlat[0, 0] + 180) % 360 - 180, lonlat[0, 1]
-    return f"{abs(lon):.4f}° {'W' if lon < 0 else 'E'}", f"{abs(lat):.4f}° {'S' if lat < 0 else 'N'}"
+    lon, lat = round(lon, 4), round(lat, 4)
+    return f"{abs(lon):g}° {'W' if lon < 0 else 'E'}", f"{abs(lat):g}° {'S' if lat < 0 else 'N'}"
 
 
 def map_labels(plane: Plane) -> tuple[str, str]:
