@@ -215,16 +215,3 @@ def run_sweeps(
         current = walk_parameters(target, state, state.kernel[0], theta, moves, tuning, rng)
         current = _shift_ladder(target, state, _jump_kernel(target, state, current, rng), rng)
     return current
-
-
-def survey_kernels(target: Target, state: State, rng: np.random.Generator) -> None:
-    """A warm-up step: fit every kernel to the present warp, and move to a good one.
-
-    On a long track a plain jump is hardly ever accepted, even to a better kernel.
-    """
-    thetas, moves = np.tile(state.theta, (len(target.forms), 1)), np.tile(np.arange(GAPS), 6)
-    scores = np.array(
-        [walk_parameters(target, state, k, theta, moves, 0.3, rng) for k, theta in enumerate(thetas)]
-    )
-    state.kernel[0] = np.argmax(scores + rng.gumbel(size=len(scores)))
-    state.theta[:] = thetas[state.kernel[0]]

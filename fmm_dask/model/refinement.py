@@ -1,6 +1,7 @@
 """Setting up, warming up and recording the refinement chains."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -112,11 +113,27 @@ def unpack(arrays: Arrays) -> State:
     return State(rates=rates.Rates(*(np.array(arrays[name]) for name in rates.Rates._fields)), **own)
 
 
+def _survey_kernels(target: Target, state: State, fitted: np.ndarray, rng: np.random.Generator) -> None:
+    """Fit every kernel to the present warp, and move to a good one.
+
+    A plain jump is hardly ever accepted, even to a better kernel, unless their parameters agree. So each
+    goes on from its row of `fitted`, shifted as the chain has shifted since.
+    """
+    present, moves = state.kernel[0], np.tile(np.arange(GAPS), 6)
+    shift, scores = (state.theta - fitted[present]) * target.uses[present], np.empty(len(fitted))
+    for kernel, theta in enumerate(fitted):
+        score = partial(chain.log_posterior, target, state, kernel)
+        theta[:] = max(state.theta, theta + shift, key=score)
+        scores[kernel] = chain.walk_parameters(target, state, kernel, theta, moves, 0.3, rng)
+    state.kernel[0] = np.argmax(scores + rng.gumbel(size=len(scores)))
+    state.theta[:] = fitted[state.kernel[0]]
+
+
 def warm_up(target: Target, state: State, schedule: Schedule, rng: np.random.Generator) -> None:
-    sweeps = schedule.warm_up // _SURVEYS
+    sweeps, fitted = schedule.warm_up // _SURVEYS, np.tile(state.theta, (len(target.forms), 1))
     for index in range(_SURVEYS):
         chain.run_sweeps(target, state, index * sweeps, sweeps, 0.1, rng)
-        chain.survey_kernels(target, state, rng)
+        _survey_kernels(target, state, fitted, rng)
 
 
 def sample_segment(target: Target, state: State, schedule: Schedule, rng: np.random.Generator) -> Arrays:

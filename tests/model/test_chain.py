@@ -92,3 +92,28 @@ def test_the_truth_ranks_uniformly(bank, ellipses):
         for name, column in zip(rows[0], np.transpose(ranks), strict=True)
     }
     assert min(p_values.values()) > 0.01 / len(p_values), p_values
+
+
+@pytest.mark.system
+def test_warm_up_leaves_a_kernel_that_only_fits_the_starting_warp(bank, real_track):
+    """Under `tail_up` the zebra settles with thrice the error, where no plain jump to `resident` succeeds."""
+    seconds, xy = real_track("zebra")
+    target = refinement.make_target(
+        rates.make_grid(seconds / 3600, 24.0, 0.0),
+        xy - xy.mean(0),
+        np.tile([225.0, 0, 225], (len(xy), 1)),
+        np.zeros(len(xy), np.int8),
+        np.array([bank(name).form for name in ("tail_up", "resident")]),
+        np.array([2, 1]),
+    )
+    confined, rng = target._replace(log_kernel_prior=np.array([0, -1e6])), np.random.default_rng(0)
+    settled = refinement.initial_state(target, refinement.Start(0, 800, 3, np.nan, 1, target.grid.edges))
+    refinement.warm_up(confined, settled, refinement.Schedule(1000, 1, 1), rng)
+    kernels = []
+    for _ in range(60):
+        chain.run_sweeps(confined, settled, 0, 120, 0.0, rng)
+        state = refinement.unpack(refinement.pack(settled))
+        state.stride[1] = 0.2  # as at the start, since every step was refused while it was barred
+        refinement.warm_up(target, state, refinement.Schedule(200, 1, 1), rng)
+        kernels.append(state.kernel[0])
+    assert kernels == [1] * 60
