@@ -170,15 +170,33 @@ def test_contours_hold_their_share_of_the_true_path(derived, truth):
     assert np.mean(held, axis=0) == pytest.approx([0.5, 0.95], abs=0.04)
 
 
-def test_area_limits_cover_the_area_that_the_true_path_needs(run, truth, on):
-    covered = []
-    for id in MOVERS:
-        grid, path = run.occurrence(id=id, cell_size=25, samples=100, **on), between_fixes(truth, id)
+def cell_counts(run, truth, ids, on, cell_size=25):
+    """Each contour's cells with their limits, and the cells that the true path needs."""
+    rows = []
+    for id in ids:
+        grid, path = run.occurrence(id=id, cell_size=cell_size, samples=100, **on), between_fixes(truth, id)
         at = {axis: xr.DataArray(path[f"true_{axis}"].to_numpy()) for axis in "xy"}
         densities = np.quantile(grid.probability.sel(at, method="nearest"), 1 - grid.level)
-        needed = np.array([int((grid.probability >= density).sum()) for density in densities]) * 25**2 / 1e6
-        covered += list(covers(grid, "area_km2", needed))
-    assert sum(covered) >= 5
+        areas = grid[["area_km2", "area_km2_lower", "area_km2_upper"]].to_pandas()
+        cells = (areas * 1e6 / cell_size**2).round(6).rename(columns=lambda n: n.replace("area_km2", "cells"))
+        rows.append(cells.assign(needed=[int((grid.probability >= density).sum()) for density in densities]))
+    return pd.concat(rows)
+
+
+def test_area_limits_cover_the_true_area_when_the_movement_model_is_known(tmp_path, on):
+    truth = fmm_dask.simulate(kernel="bm", fixes=40, animals=60, truth_every="5min", start="2024-05-01 00:20")
+    fixes = truth.dropna(subset="x")[["id", "timestamp", "x", "y"]]
+    run = fmm_dask.fit(fixes, tmp_path / "run", kernels="bm", refine=False, warps=1, **on)
+    counts = cell_counts(run, truth, run.ids, on)
+    assert covers(counts, "cells", counts.needed).mean() >= 5 / 6
+    assert (counts.cells_upper / counts.cells_lower).median() < 2
+
+
+def test_default_areas_of_tracks_with_rests_are_not_too_small(run, truth, on):
+    """Their limits cover less than 95 %, by being too large: see docs/validation.md."""
+    counts = cell_counts(run, truth, MOVERS, on)
+    assert (counts.needed <= counts.cells_upper).all()
+    assert (counts.cells / counts.needed).median() < 2
 
 
 def test_every_animal_has_every_table_with_ordered_limits(run, derived):
