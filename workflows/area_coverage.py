@@ -12,32 +12,25 @@ import tempfile
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Client
 
 import fmm_dask
+from fmm_dask.graph.cluster import connect
+from fmm_dask.graph.options import ClusterOptions
 
 CELL_SIZE = 25
 
 
-def compare(grid: xr.Dataset, path: pd.DataFrame) -> pd.DataFrame:
-    """A row for each contour of one animal."""
+def count_cells(grid: xr.Dataset, path: pd.DataFrame) -> pd.DataFrame:
+    """Each contour's cells with their limits, and the cells that the true path needs."""
     at = {axis: xr.DataArray(path[f"true_{axis}"].to_numpy()) for axis in "xy"}
     densities = np.quantile(grid.probability.sel(at, method="nearest"), 1 - grid.level)
-    needed = np.array([int((grid.probability >= density).sum()) for density in densities])
+    needed = [int((grid.probability >= density).sum()) for density in densities]
     # In cells, so that rounding does not decide a tie.
-    area, lower, upper = (
-        (grid[f"area_km2{part}"].to_numpy() * 1e6 / CELL_SIZE**2).round(6)
+    cells = {
+        f"cells{part}": (grid[f"area_km2{part}"].to_numpy() * 1e6 / CELL_SIZE**2).round(6)
         for part in ("", "_lower", "_upper")
-    )
-    return pd.DataFrame(
-        {
-            "level": grid.level,
-            "coverage": (lower <= needed) & (needed <= upper),
-            "too_large": needed < lower,
-            "too_small": upper < needed,
-            "area_over_truth": area / needed,
-        }
-    )
+    }
+    return pd.DataFrame({"level": grid.level, **cells, "needed": needed})
 
 
 def main() -> None:
@@ -52,14 +45,19 @@ def main() -> None:
     fixes = truth.dropna(subset="x")[["id", "timestamp", "x", "y"]]
     # An even sample of time that gives no weight to the instants of the fixes.
     between = truth[truth.timestamp.dt.minute % 10 == 5]
-    client = Client(threads_per_worker=1, dashboard_address="127.0.0.1:0")
-    with client, tempfile.TemporaryDirectory() as folder:
+    with connect(ClusterOptions(dashboard="off")) as client, tempfile.TemporaryDirectory() as folder:
         shared = {"client": client, "seed": options["seed"], "progress": False}
         run = fmm_dask.fit(fixes, f"{folder}/run.zarr", kernels=kernels, warps=20, iterations=1000, **shared)
         rows = pd.concat(
-            compare(run.occurrence(id=name, cell_size=CELL_SIZE, **shared), path)
+            count_cells(run.occurrence(id=name, cell_size=CELL_SIZE, **shared), path)
             for name, path in between.groupby("id")
         )
+    rows = rows.assign(
+        coverage=rows.needed.between(rows.cells_lower, rows.cells_upper),
+        too_large=rows.needed < rows.cells_lower,
+        too_small=rows.cells_upper < rows.needed,
+        area_over_truth=rows.cells / rows.needed,
+    )
     shares = dict.fromkeys(["coverage", "too_large", "too_small"], "mean")
     print(rows.groupby("level").agg(shares | {"area_over_truth": "median"}).round(2).to_string())
 

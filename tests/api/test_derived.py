@@ -17,6 +17,7 @@ from fmm_dask.api.derived import derive_for_report, tidy_interval
 from fmm_dask.cli import cli
 from fmm_dask.results.export_maps import in_degrees, write_contours
 from fmm_dask.tracks.plane import Plane
+from workflows.area_coverage import CELL_SIZE, count_cells
 
 MOVERS = ["simulated-1", "simulated-2", "simulated-3"]
 
@@ -170,17 +171,9 @@ def test_contours_hold_their_share_of_the_true_path(derived, truth):
     assert np.mean(held, axis=0) == pytest.approx([0.5, 0.95], abs=0.04)
 
 
-def cell_counts(run, truth, ids, on, cell_size=25):
-    """Each contour's cells with their limits, and the cells that the true path needs."""
-    rows = []
-    for id in ids:
-        grid, path = run.occurrence(id=id, cell_size=cell_size, samples=100, **on), between_fixes(truth, id)
-        at = {axis: xr.DataArray(path[f"true_{axis}"].to_numpy()) for axis in "xy"}
-        densities = np.quantile(grid.probability.sel(at, method="nearest"), 1 - grid.level)
-        areas = grid[["area_km2", "area_km2_lower", "area_km2_upper"]].to_pandas()
-        cells = (areas * 1e6 / cell_size**2).round(6).rename(columns=lambda n: n.replace("area_km2", "cells"))
-        rows.append(cells.assign(needed=[int((grid.probability >= density).sum()) for density in densities]))
-    return pd.concat(rows)
+def cell_counts(run, truth, ids, on):
+    asked = {"cell_size": CELL_SIZE, "samples": 100} | on
+    return pd.concat(count_cells(run.occurrence(id=id, **asked), between_fixes(truth, id)) for id in ids)
 
 
 def test_area_limits_cover_the_true_area_when_the_movement_model_is_known(tmp_path, on):
