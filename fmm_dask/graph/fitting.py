@@ -139,11 +139,13 @@ class FitGraph:
             for chain in range(recording.CHAINS)
         ]
         parts: list[Delayed] = []
-        for round, thinning in enumerate(plan.thinning):
-            converged = round > 1 and task(
-                "diagnose", refine.have_converged, subject, parts, cost=_SMALL_TASK
-            )
-            cost = sweep * plan.draws * thinning
+        converged: Delayed | bool = False
+        for round, (draws, thinning) in enumerate(plan.rounds):
+            if round and plan.checked:
+                converged = task(
+                    "diagnose", refine.have_converged, subject, parts, converged, cost=_SMALL_TASK
+                )
+            cost = sweep * draws * thinning
             ends = [
                 task("refine", refine.advance, subject, chain, round, end, converged, cost=cost)
                 for chain, end in enumerate(ends)

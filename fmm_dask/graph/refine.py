@@ -12,7 +12,7 @@ import numpy as np
 from fmm_dask.graph.job import Subject, bank_of, track_of
 from fmm_dask.inference import chains, findings
 from fmm_dask.model.sampler import recording, schedule, starting
-from fmm_dask.model.sampler.gibbs import Target
+from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.store.checkpoints import Arrays, Blocks, checkpointed, checkpointed_in_blocks
 
@@ -46,7 +46,7 @@ def advance(subject: Subject, number: int, round: int, before: Part, converged: 
     def compute() -> Arrays:
         chain, plan = starting.unpack(before), _schedule(subject)
         rng = generator(subject.job.settings.seed, Stream.REFINE, number, round + 1)
-        drawn = recording.sample_round(_target_of(subject), chain, plan.draws, plan.thinning[round], rng)
+        drawn = recording.sample_round(_target_of(subject), chain, *plan.rounds[round], rng)
         return starting.pack(chain) | {_DRAWN + name: values for name, values in drawn.items()}
 
     key = f"{subject.group}/chain-{number}-{round + 1}"
@@ -74,8 +74,10 @@ def _draws(subject: Subject, parts: list[Part], names: tuple[str, ...] = ()) -> 
     }
 
 
-def have_converged(subject: Subject, parts: list[Part]) -> bool:
-    draws = _draws(subject, parts, findings.PARAMETER_RECORDS)
+def have_converged(subject: Subject, parts: list[Part], already: bool) -> bool:
+    if already:
+        return True
+    draws = _draws(subject, parts, findings.DIAGNOSED_RECORDS)
     return findings.have_converged(subject.job.settings, track_of(subject), draws)
 
 

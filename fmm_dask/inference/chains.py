@@ -14,7 +14,7 @@ from fmm_dask.model.observation.mixture import POOR_ARGOS, make_fixes
 from fmm_dask.model.rate.cells import Grid, make_grid, with_covariates
 from fmm_dask.model.rate.ladder import running_median
 from fmm_dask.model.sampler import starting
-from fmm_dask.model.sampler.gibbs import Target
+from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.schedule import typical_interval
 from fmm_dask.sensors import GPS
 from fmm_dask.tracks.track import Track

@@ -14,7 +14,7 @@ from fmm_dask.model.candidates.problem import Problem
 from fmm_dask.model.candidates.warps import GRID
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.sampler import diagnostics, recording
-from fmm_dask.model.sampler.gibbs import Target
+from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.sensors import GPS
 from fmm_dask.tracks.track import Track
@@ -28,8 +28,10 @@ _DIAGNOSED = (
     "kernel_index",
     "log_posterior",
 )
-# Of a chain's records, those that `_parameters` reads.
-PARAMETER_RECORDS = (
+_PROBED = ("path", "activity")
+# Of a chain's records, those that `have_converged` reads.
+DIAGNOSED_RECORDS = (
+    *_PROBED,
     "kernel",
     "step_sd",
     "phi",
@@ -95,7 +97,7 @@ def of_average(
         "outlier_probability": np.full(len(track.times), np.nan),
     }
     return _summaries(
-        settings, track, problem.interval, problem.unit, probability, posterior, found, GRID, band
+        settings, track, problem.interval, problem.unit, probability, posterior, {}, found, GRID, band
     )
 
 
@@ -117,17 +119,21 @@ def _parameters(settings: Settings, track: Track, draws: Arrays) -> Arrays:
     }
 
 
-def _convergence(posterior: Arrays) -> np.ndarray:
-    """(parameter, 2) R-hat and ESS."""
-    names = [name for name in _DIAGNOSED if name in posterior]
-    return np.array(
-        [diagnostics.convergence(posterior[name], categorical=name == "kernel_index") for name in names]
-    )
+def _diagnosed(posterior: Arrays, draws: Arrays) -> Arrays:
+    return {name: posterior[name] for name in _DIAGNOSED if name in posterior} | {
+        name: draws[name] for name in _PROBED if name in draws
+    }
+
+
+def _convergence(diagnosed: Arrays, name: str) -> tuple[float, float]:
+    return diagnostics.convergence(diagnosed[name], categorical=name == "kernel_index")
 
 
 def have_converged(settings: Settings, track: Track, draws: Arrays) -> bool:
-    r_hat, ess = _convergence(_parameters(settings, track, draws)).T
-    return not ((r_hat > diagnostics.POOR_R_HAT) | (ess < diagnostics.POOR_ESS)).any()
+    diagnosed = _diagnosed(_parameters(settings, track, draws), draws)
+    return not any(
+        diagnostics.is_poor(*_convergence(diagnosed, name)) for name in diagnostics.judged(diagnosed)
+    )
 
 
 def _few_cells(record: np.ndarray | Iterator[np.ndarray]) -> Iterator[np.ndarray]:
@@ -188,7 +194,7 @@ def of_chains(
         "coupled": coupled,
         "tethered": tethered,
     }
-    summaries = _summaries(settings, track, interval, 1.0, probability, posterior, found, edges, band)
+    summaries = _summaries(settings, track, interval, 1.0, probability, posterior, draws, found, edges, band)
     return {"latent": Contents(latent, attrs=attrs)} | summaries
 
 
@@ -199,6 +205,7 @@ def _summaries(
     unit: float,
     probability: np.ndarray,
     posterior: Arrays,
+    draws: Arrays,
     found: Arrays,
     edges: np.ndarray,
     band: np.ndarray,
@@ -208,14 +215,14 @@ def _summaries(
     attrs = {"kernels": list(settings.kernels), "scale_metres": unit}
     drawn = Contents(posterior, {"chain": np.arange(rows), "draw": np.arange(count)}, attrs)
 
-    names = [name for name in _DIAGNOSED if name in posterior]
-    checks = np.full((len(names), 2), np.nan)
+    diagnosed = _diagnosed(posterior, draws)
+    checks = np.full((len(diagnosed), 2), np.nan)
     if settings.refine or settings.method == "mcmc":
-        checks[:] = _convergence(posterior)
+        checks[:] = [_convergence(diagnosed, name) for name in diagnosed]
     periods = {"period_start": clock.utc(edges[:-1]), "period_end": clock.utc(edges[1:]), "warp_rate": band.T}
     estimates = Contents(
         found | periods | {"r_hat": checks[:, 0], "ess": checks[:, 1]},
-        {"kernel": settings.kernels, "statistic": STATISTICS, "parameter": names},
+        {"kernel": settings.kernels, "statistic": STATISTICS, "parameter": list(diagnosed)},
         {
             "interval_seconds": interval * clock.hours * 3600,
             "effective_warps": averaging.effective_count(probability.sum(0)),

@@ -33,3 +33,20 @@ def choose(probabilities: np.ndarray, uniform: float) -> int:
         if uniform < 0:
             return index
     return len(probabilities) - 1
+
+
+@compiled_in_place
+def choose_opposite(odds: np.ndarray, old: int, uniform: float) -> int:
+    """A step that leaves these odds as they are, and keeps `old` as seldom as it can.
+
+    Laid round a circle, the odds are read half a turn on from a random point of `old`'s.
+    """
+    before, total = 0.0, 0.0
+    for index in range(len(odds)):
+        before, total = before + odds[index] * (index < old), total + odds[index]
+    point, new = before + uniform * odds[old] + total / 2, 0
+    point -= total * (point >= total)
+    for index in range(len(odds) - 1):
+        point -= odds[index]
+        new += point >= 0
+    return new if odds[new] > 0 else old

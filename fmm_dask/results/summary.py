@@ -10,7 +10,7 @@ import numpy as np
 from fmm_dask.inference.ground import believed, ground_under
 from fmm_dask.inference.settings import MAX_ITERATIONS
 from fmm_dask.model.observation.stated import far_beyond_error, spread
-from fmm_dask.model.sampler.diagnostics import POOR_ESS, POOR_R_HAT
+from fmm_dask.model.sampler.diagnostics import is_poor, judged
 from fmm_dask.model.sampler.schedule import make_schedule, sweeps_needed
 from fmm_dask.results.overview import overview
 from fmm_dask.sensors import ARGOS
@@ -30,6 +30,8 @@ LABELS = PARAMETERS | {
     "distance_metres": "distance travelled",
     "kernel_index": "kernel",
     "log_posterior": "log posterior",
+    "path": "the path",
+    "activity": "activity",
 }
 MIRRORED = ("tail_up", "tail_down")
 # The outputs that each diagnosed quantity decides.
@@ -43,6 +45,8 @@ _RESTING_ON = {
     "distance_metres": (_DISTANCE, "activity"),
     "kernel_index": ("kernel probabilities", _BETWEEN_FIXES),
     "log_posterior": ("activity", "bouts", _OUTLIERS),
+    "path": ("positions and their limits", "areas", "maps"),
+    "activity": ("activity", "bouts", "distances by period"),
 }
 _FEW_WARPS = 3
 _FEW_FIXES = 30
@@ -92,7 +96,7 @@ def convergence_warnings(diagnostics: dict[str, dict[str, Any]], sweeps: int | N
     poor = {
         name: f"{LABELS[name]} (R-hat {check['r_hat']:.2f}, ESS {check['ess'] or 0:.0f})"
         for name, check in diagnostics.items()
-        if check["r_hat"] > POOR_R_HAT or (check["ess"] or 0) < POOR_ESS
+        if name in judged(diagnostics) and is_poor(check["r_hat"], check["ess"] or 0)
     }
     outputs = dict.fromkeys(output for name in poor for output in _RESTING_ON[name])
     advice = "Fit again with more --iterations"

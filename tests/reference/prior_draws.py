@@ -15,7 +15,7 @@ from fmm_dask.model.rate import prior as rate_prior
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import REGIMES, RateProcess
 from fmm_dask.model.sampler import priors
-from fmm_dask.model.sampler.gibbs import Chain, Target
+from fmm_dask.model.sampler.chain import Chain, Target
 from tests.reference import dense_switching
 
 
@@ -98,6 +98,9 @@ def _draw_fixes(target: Target, chain: Chain, rng: np.random.Generator) -> Fixes
 def draw_from_prior(template: Target, rng: np.random.Generator) -> tuple[Target, Chain]:
     """The template with new positions for its fixes after the first, and the truth behind them."""
     shares, reach_shares = _draw_shares(template.share_prior, rng), _draw_shares(template.reach_prior, rng)
+    mixing = np.tril(np.full((priors.PARAMETERS,) * 2, 0.2), -1) * template.informed + np.eye(
+        priors.PARAMETERS
+    )
     chain = Chain(
         kernel=np.array([_choose(np.exp(template.log_kernel_prior), rng)], np.int64),
         theta=draw_theta(template.prior, rng),
@@ -106,7 +109,7 @@ def draw_from_prior(template: Target, rng: np.random.Generator) -> tuple[Target,
         reach=_choose(np.tile(reach_shares, (len(template.grid.width), 1)), rng),
         reach_shares=reach_shares,
         process=draw_rate_process(template.grid, len(template.ladder.steps), rng),
-        proposal_root=np.diag(template.prior[:, 1]),
-        proposal_scale=np.full(2, 0.5),
+        directions=(mixing * template.prior[:, 1] / 2)[template.informed],
+        step_size=np.array([0.5]),
     )
     return template._replace(fixes=_draw_fixes(template, chain, rng)), chain

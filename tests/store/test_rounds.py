@@ -10,7 +10,8 @@ from fmm_dask.model.sampler import recording, schedule
 from fmm_dask.store import checkpoints
 from tests.store.runs import assert_same_run, truncate
 
-SCHEDULE = schedule.Schedule(warm_up=20, draws=20, thinning=(1, 1, 2, 4))
+THINNING = (1, 1, 2, 4)
+SCHEDULE = schedule.Schedule(20, 20, tuple(schedule.Round(20, thinning) for thinning in THINNING), True)
 TRACK = fmm_dask.simulate(fixes=12)
 
 
@@ -44,13 +45,13 @@ def fit(client, monkeypatch):
     return fit
 
 
-@pytest.mark.parametrize(("converges", "rounds"), [(True, 2), (False, 4)])
+@pytest.mark.parametrize(("converges", "rounds"), [(True, 1), (False, 4)])
 def test_later_rounds_are_run_only_until_the_chains_converge(fit, tmp_path, converges, rounds):
-    assert fit(tmp_path, converges) == sorted(SCHEDULE.thinning[:rounds] * recording.CHAINS)
+    assert fit(tmp_path, converges) == sorted(THINNING[:rounds] * recording.CHAINS)
     assert dict(fmm_dask.open_run(tmp_path).posterior().sizes) == {"chain": 4, "draw": SCHEDULE.draws}
 
 
-@pytest.mark.parametrize(("converges", "done"), [(True, 7), (False, 13)])
+@pytest.mark.parametrize(("converges", "done"), [(True, 3), (False, 13)])
 def test_a_killed_and_damaged_fit_resumes_to_the_same_numbers(fit, tmp_path, converges, done):
     whole, run = len(fit(tmp_path / "reference", converges)), tmp_path / "run"
     with pytest.raises(Killed):
@@ -64,7 +65,7 @@ def test_records_that_stay_in_the_store_as_blocks_give_the_same_run(fit, tmp_pat
     fit(tmp_path / "reference", converges=True)
     monkeypatch.setattr(checkpoints, "_BLOCK_COLUMNS", 14)
     with pytest.raises(Killed):
-        fit(tmp_path / "run", converges=True, killed_after=5)
+        fit(tmp_path / "run", converges=True, killed_after=3)
     truncate(next(tmp_path.glob("run/work/animals/*/chain-*-drawn_rate-14.npz")))
     fit(tmp_path / "run", converges=True)
     assert_same_run(tmp_path / "run", tmp_path / "reference")

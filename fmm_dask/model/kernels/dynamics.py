@@ -18,6 +18,7 @@ import numpy as np
 from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import MAX_MODES, StateSpaceModel
+from fmm_dask.model.lanes import if_above, zeros
 
 _SHARP_TURN, _FASTEST_TURN, _STRONGEST_PULL = 3.0, 1000.0, 50.0  # for each typical interval
 
@@ -73,7 +74,8 @@ def make_kernels(units: list[StateSpaceModel]) -> Kernels:
 @compiled_in_place
 def _kept(turns: float) -> float:
     """The variance of an Ornstein-Uhlenbeck velocity's mean over `turns` of its time scales."""
-    return 1 - turns / 3 if turns < 1e-4 else 2 * (turns + math.expm1(-turns)) / turns**2
+    series = 1 - turns * (1 / 3 - turns * (1 / 12 - turns / 60))
+    return if_above(turns, 5e-3, 2 * (turns - 1 + math.exp(-turns)) / (turns * turns), series)
 
 
 @compiled_in_place
@@ -82,7 +84,7 @@ def speed_and_turning(movement: Movement, family: int, relative_step: float) -> 
     fast, exponent = math.exp(-movement.log_fast_time), movement.exponent
     slow = fast / (1 + math.exp(movement.log_time_ratio))
     if family == Family.INTEGRATED.value:
-        return 1.0, min(slow * relative_step**exponent, _FASTEST_TURN)
+        return 1.0, min(slow * math.exp(exponent * math.log(relative_step)), _FASTEST_TURN)
     share = 1 / (1 + math.exp(-movement.smooth_logit)) if family == Family.RESIDENT.value else 1.0
     rough = (1 - share) * _kept(fast)
     usual, wanted = rough + share * _kept(slow), math.log(relative_step)
@@ -100,17 +102,17 @@ def speed_and_turning(movement: Movement, family: int, relative_step: float) -> 
 def realise(
     kernels: Kernels, kernel: int, movement: Movement, ladder: Ladder, size: int, tethered: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each hidden state: A and W as (2, size, size), and each reach's swing."""
+    """For each hidden state: A and W as (2, size, size), and each reach's swing. It also takes lanes."""
     count, family = len(ladder.steps), kernels.family[kernel]
-    systems = np.zeros((count, 2, size, size))
-    swings, fast = np.empty((count, len(ladder.reaches))), math.exp(-movement.log_fast_time)
+    fast = math.exp(-movement.log_fast_time)
+    systems, swings = zeros((count, 2, size, size), fast), zeros((count, len(ladder.reaches)), fast)
     for state in range(count):
         drift, diffusion = systems[state, 0], systems[state, 1]
         relative = ladder.steps[state] / ladder.reference
         step = ladder.steps[state] * math.exp(movement.log_scale)
         speed, turning = speed_and_turning(movement, family, relative)
         if family == Family.BROWNIAN.value:
-            diffusion[0, 0] = step**2
+            diffusion[0, 0] = step * step
         elif family == Family.INTEGRATED.value:
             drift[0, 1], diffusion[1, 1] = step, 2 * turning
         elif family == Family.SMOOTHED.value:
@@ -134,5 +136,5 @@ def realise(
                 drift[-1, 1], drift[-1, -1] = math.sqrt(fading * (fast + fading)), -fading
         wander = math.exp(movement.log_wander) * ladder.reference * math.sqrt(relative)
         for reach in range(len(ladder.reaches)):
-            swings[state, reach] = math.sqrt(wander**2 + ladder.reaches[reach] ** 2)
+            swings[state, reach] = math.sqrt(wander * wander + ladder.reaches[reach] ** 2)
     return systems, swings

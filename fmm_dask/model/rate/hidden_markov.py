@@ -15,6 +15,7 @@ import numpy as np
 
 from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose
+from fmm_dask.model.lanes import zeros
 from fmm_dask.model.rate.cells import Grid
 
 REGIMES = 2
@@ -61,7 +62,7 @@ def tilts_of(design: np.ndarray, coefficients: np.ndarray, states: int) -> np.nd
 
 @compiled
 def survival(widths: np.ndarray, log_duration: float) -> np.ndarray:
-    kept, rate = np.empty(len(widths)), math.exp(-log_duration)
+    kept, rate = zeros((len(widths),), log_duration), math.exp(-log_duration)
     for kind in range(len(widths)):
         kept[kind] = math.exp(-rate * widths[kind])
     return kept

@@ -3,7 +3,7 @@
     weight[regime] ~ Dirichlet      coefficients ~ normal      durations ~ log-normal
 
 The regimes are drawn by forward filtering and backward sampling, the weights from their gamma conditionals
-after data augmentation, and the rest by Metropolis steps.
+after data augmentation, the durations on a lattice, and the coefficients by Metropolis steps.
 """
 
 import math
@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from fmm_dask.model.compiled import compiled
-from fmm_dask.model.distributions import LogNormal, choose
+from fmm_dask.model.distributions import LogNormal, choose_opposite
+from fmm_dask.model.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
     REGIMES,
@@ -39,52 +40,52 @@ def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
 
 
 @compiled
-def _filter_regimes(grid: Grid, process: RateProcess, fresh: np.ndarray, shares: np.ndarray) -> float:
-    """The forward algorithm. Returns the log density of the states and the durations."""
-    own, slow = process.log_duration[0], process.log_duration[1]
-    holds, stays = survival(grid.timeline.widths, own), survival(grid.timeline.widths, slow)
-    value = -0.5 * ((own - math.log(STATE_DURATION.median)) / STATE_DURATION.log_sd) ** 2
-    value -= 0.5 * ((slow - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd) ** 2
-    product = 1.0
+def _filter_regimes(
+    grid: Grid, process: RateProcess, fresh: np.ndarray, durations: np.ndarray, shares: np.ndarray
+) -> float:
+    """The forward algorithm, in lanes. Returns the log density of the states and the log `durations`.
+
+    A cell's `shares` are left in proportion to its regimes' probabilities, since division is slow.
+    """
+    holds, stays = survival(grid.timeline.widths, durations[0]), survival(grid.timeline.widths, durations[1])
+    own = (durations[0] - math.log(STATE_DURATION.median)) / STATE_DURATION.log_sd
+    slow = (durations[1] - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd
+    value, one, other = -0.5 * (own * own + slow * slow), 0.5, 0.5
     for cell in range(len(process.state)):
         hold, stay, state = held_into(grid, holds, cell), held_into(grid, stays, cell), process.state[cell]
-        kept, total = hold * (state == process.state[cell - 1]), 0.0
-        for regime in range(REGIMES):
-            prior = (1 - stay) / REGIMES + (stay * shares[cell - 1, regime] if cell else 0.0)
-            shares[cell, regime] = prior * (kept + (1 - hold) * fresh[regime, grid.design_row[cell], state])
-            total += shares[cell, regime]
-        for regime in range(REGIMES):
-            shares[cell, regime] /= total
-        product *= total
-        if product < 1e-100:
-            value, product = value + math.log(product), 1.0
-    return value + math.log(product)
+        kept, row = hold * int(state == process.state[cell - 1]), grid.design_row[cell]
+        switched = (one + other) * (0.5 - 0.5 * stay)
+        one = (switched + stay * one) * (kept + (1 - hold) * fresh[0, row, state])
+        other = (switched + stay * other) * (kept + (1 - hold) * fresh[1, row, state])
+        if least(one + other) < 1e-200:
+            value, one, other = value + math.log(one + other), one / (one + other), other / (one + other)
+        shares[cell, 0], shares[cell, 1] = one, other
+    return value + math.log(one + other)
 
 
 @compiled
 def _update_durations_and_regimes(
     grid: Grid, process: RateProcess, fresh: np.ndarray, rng: np.random.Generator
 ) -> None:
-    cells, which = len(process.state), int(rng.random() < 0.4)
-    shares, tried, old = np.empty((cells, REGIMES)), np.empty((cells, REGIMES)), process.log_duration[which]
-    current = _filter_regimes(grid, process, fresh, shares)
-    process.log_duration[which] += rng.standard_normal() * (5 + 25 * which) / math.sqrt(cells + 100)
-    if _filter_regimes(grid, process, fresh, tried) - current > -rng.standard_exponential():
-        shares = tried
-    else:
-        process.log_duration[which] = old
+    """One duration moves along a lattice of values, a lane each, that is laid at random over its own."""
+    cells, which, old = len(process.state), int(rng.random() < 0.3), int(rng.random() * LANES)
+    spacing = (1.5 + 9 * which) * math.exp(2 * rng.random() ** 2) / math.sqrt(cells + 30)
+    durations, shares, odds = zeros((2,), splat(0.0)), zeros((cells, REGIMES), splat(0.0)), np.empty(LANES)
+    durations[0], durations[1] = process.log_duration[0], process.log_duration[1]
+    for number in range(LANES):
+        set_lane(durations, which, number, process.log_duration[which] + (number - old) * spacing)
+    density = _filter_regimes(grid, process, fresh, durations, shares)
+    density = if_above(density, -math.inf, density, -math.inf)
+    store(odds, 0, math.exp(density - greatest(density)))
+    chosen = choose_opposite(odds, old, rng.random())
+    process.log_duration[which] = lane(durations, which, chosen)
     stays = survival(grid.timeline.widths, process.log_duration[1])
     for cell in range(cells - 1, -1, -1):
-        uniform = rng.random()
+        one, other = lane(shares[cell], 0, chosen), lane(shares[cell], 1, chosen)
         if cell < cells - 1:
-            after, stay = process.regime[cell + 1], held_into(grid, stays, cell + 1)
-            kept = stay * shares[cell, after]
-            kept /= kept + (1 - stay) / REGIMES
-            if uniform < kept:
-                process.regime[cell] = after
-                continue
-            uniform = (uniform - kept) / (1 - kept)
-        process.regime[cell] = choose(shares[cell], uniform)
+            stay, after = held_into(grid, stays, cell + 1), process.regime[cell + 1]
+            one, other = one * (1 + stay * (1 - 2 * after)), other * (1 - stay * (1 - 2 * after))
+        process.regime[cell] = rng.random() * (one + other) >= one
 
 
 @compiled

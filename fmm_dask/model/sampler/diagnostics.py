@@ -4,6 +4,7 @@ R-hat^2 = variance of all draws / variance within a chain
 """
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -12,8 +13,18 @@ POOR_ESS = 100
 _FEWEST_DRAWS = 20
 
 
+def is_poor(r_hat: float, ess: float) -> bool:
+    return r_hat > POOR_R_HAT or ess < POOR_ESS
+
+
+def judged(names: Collection[str]) -> list[str]:
+    """No one reads the log posterior. It stands in for the path and activity in runs that lack theirs."""
+    return [name for name in names if name != "log_posterior" or "path" not in names]
+
+
 def convergence(draws: np.ndarray, *, categorical: bool = False) -> tuple[float, float]:
-    """R-hat and bulk ESS of (chain, draw). A category is judged by its worst indicator.
+    """R-hat and bulk ESS of (chain, draw), or those that 95 % of a further axis meet. A category is
+    judged by its worst indicator.
 
     A parameter that only some kernels have is NaN in the others' draws, and is judged by the draws it has.
     """
@@ -21,10 +32,12 @@ def convergence(draws: np.ndarray, *, categorical: bool = False) -> tuple[float,
 
     if categorical:
         common = [value for value in np.unique(draws) if 0.02 < np.mean(draws == value) < 0.98]
-        checks = np.array(
-            [convergence((draws == value).astype(float)) for value in common] or [(math.nan, math.nan)]
-        )
-        return float(checks[:, 0].max()), float(checks[:, 1].min())
+        draws = (draws[..., None] == common).astype(float)
+    if draws.ndim == 3:
+        checks = [check for check in map(convergence, np.moveaxis(draws, -1, 0)) if math.isfinite(check[0])]
+        r_hats, sizes = np.sort(checks or [(math.nan, math.nan)], axis=0).T
+        passed_over = 0 if categorical else len(checks) // 20
+        return float(r_hats[-1 - passed_over]), float(sizes[passed_over])
     present = [row[~np.isnan(row)] for row in draws]
     length = min(map(len, present))
     if length < max(_FEWEST_DRAWS, draws.shape[1] // 10) or np.nanmin(draws) == np.nanmax(draws):

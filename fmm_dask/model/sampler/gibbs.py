@@ -2,99 +2,29 @@
 
     p(kernel, parameters, hidden states, reaches, mixture components, their priors | fixes)
 
-A sweep updates each of those given the others, by Metropolis steps where the conditional has no closed
-form. Lengths are in metres from the track's centre, and time is in typical fix intervals.
+A sweep updates each of those given the others. Lengths are in metres from the track's centre, and time is in
+typical fix intervals.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
-from fmm_dask.model.kernels.dynamics import Kernels, Ladder, Movement, realise
-from fmm_dask.model.observation.mixture import SCALES, ErrorParameters, Fixes, observe_all
-from fmm_dask.model.rate.cells import Grid
-from fmm_dask.model.rate.hidden_markov import RateProcess, transition_probabilities
+from fmm_dask.model.compiled import compiled
+from fmm_dask.model.observation.mixture import SCALES
+from fmm_dask.model.rate.hidden_markov import survival, transition_probabilities
 from fmm_dask.model.rate.prior import update_prior
-from fmm_dask.model.sampler import priors
-from fmm_dask.model.sampler.local_moves import Workspace, sweep_errors, sweep_states
-from fmm_dask.model.sampler.priors import MOVEMENT, PARAMETERS
-from fmm_dask.model.statespace import steps, switching
+from fmm_dask.model.sampler import parameter_moves
+from fmm_dask.model.sampler.chain import Chain, Target, errors_of
+from fmm_dask.model.sampler.error_moves import sweep_errors
+from fmm_dask.model.sampler.parameter_moves import SLOPES
+from fmm_dask.model.sampler.state_moves import Workspace, make_workspace, sweep_states
+from fmm_dask.model.sampler.window_moves import sweep_windows
+from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Switching
 
-_BLOCKS = (2, 1, 4, 2, 8, 2, 3, 24, 2, 4, 2, 96)  # cells, by sweep
-_LONG_BLOCK_EVERY = 60  # sweeps; such a block can span a whole burst of fixes
-_MOVEMENT_BLOCK, _ERROR_BLOCK, _KERNEL_JUMP = range(3)
-# A step of the parameters costs a tenth of a sweep, and eight dimensions need many.
-_MOVES = (*(_MOVEMENT_BLOCK,) * 7, _ERROR_BLOCK, _ERROR_BLOCK, _KERNEL_JUMP)
-_ACCEPTANCE = 0.3
-
-
-class Target(NamedTuple):
-    """The data and the priors."""
-
-    shape: steps.Shape
-    fixes: Fixes
-    grid: Grid
-    ladder: Ladder
-    kernels: Kernels
-    log_kernel_prior: np.ndarray
-    prior: np.ndarray  # see `Priors.table`
-    share_prior: np.ndarray  # (group, component)
-    reach_prior: np.ndarray  # (reach,)
-
-
-class Chain(NamedTuple):
-    """All that a chain needs to go on. Everything is an array, changed in place."""
-
-    kernel: np.ndarray  # (1,)
-    theta: np.ndarray  # (parameter,)
-    component: np.ndarray  # (fix,)
-    shares: np.ndarray  # (group, component)
-    reach: np.ndarray  # (cell,)
-    reach_shares: np.ndarray
-    process: RateProcess
-    # The random walk's steps, tuned during warm-up and then fixed.
-    proposal_root: np.ndarray  # (parameter, parameter) Cholesky factor of their covariance
-    proposal_scale: np.ndarray  # (2,) for the movement's block and the error's
-
-
-@compiled_in_place
-def movement_of(theta: np.ndarray) -> Movement:
-    return Movement(theta[0], theta[1], theta[2], theta[3], theta[4], theta[5], theta[6], theta[7])
-
-
-@compiled_in_place
-def errors_of(theta: np.ndarray) -> ErrorParameters:
-    return ErrorParameters(theta[MOVEMENT], theta[MOVEMENT + 1], theta[MOVEMENT + 2], theta[MOVEMENT + 3])
-
-
-@compiled
-def log_prior(prior: np.ndarray, theta: np.ndarray) -> float:
-    if theta[priors.EXPONENT] > priors.HIGHEST_EXPONENT or theta[priors.FAST_TIME] < math.log(
-        priors.SHORTEST_FAST_TIME
-    ):
-        return -math.inf
-    value = 0.0
-    for k in range(PARAMETERS):
-        distance, degrees = abs(theta[k] - prior[k, 0]) / prior[k, 1], prior[k, 2]
-        if distance > (priors.LIMIT if math.isinf(degrees) else priors.HEAVY_LIMIT):
-            return -math.inf
-        squared = distance * distance
-        value -= 0.5 * (squared if math.isinf(degrees) else (degrees + 1) * math.log1p(squared / degrees))
-    return value
-
-
-@compiled
-def _walk(chain: Chain, block: int, rng: np.random.Generator) -> np.ndarray:
-    """A random-walk proposal for the movement's parameters or the error's."""
-    theta, end = chain.theta.copy(), PARAMETERS if block == _ERROR_BLOCK else MOVEMENT
-    for j in range(MOVEMENT if block == _ERROR_BLOCK else 0, end):
-        step = rng.standard_normal() * chain.proposal_scale[block]
-        for i in range(j, end):
-            theta[i] += chain.proposal_root[i, j] * step
-    return theta
+# By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
+_CUTS = (0.0, 1e3, 0.0, 3.0)
 
 
 @compiled
@@ -118,7 +48,10 @@ def _update_errors(
         counts[fixes.group[fix], chain.component[fix]] += 1
     for cell in range(len(chain.reach)):
         reaches[chain.reach[cell]] += 1
-    sweep_errors(model, work, fixes, errors_of(chain.theta), chain.component, counts, reaches, rng)
+    spare, parameters = np.empty(max(len(work.forward), len(SCALES))), errors_of(chain.theta)
+    sweep_errors(
+        model, work, spare, target.grid.first_cell, fixes, parameters, chain.component, counts, reaches, rng
+    )
     for row in range(len(counts)):
         _draw_shares(counts[row], chain.shares[row], rng)
     _draw_shares(reaches, chain.reach_shares, rng)
@@ -128,85 +61,51 @@ def _update_errors(
 def _sweeps(
     target: Target,
     chain: Chain,
-    work: Workspace,
-    tables: np.ndarray,
+    model: Switching,
+    lengths: tuple[int, int],
     first: int,
     tuning: float,
     trace: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    shape, fixes, grid, process = target.shape, target.fixes, target.grid, chain.process
-    size, tethered = len(shape[0]), len(shape[2]) == 2
-    # Each of these is kept twice, for the present parameters and for a proposal.
-    table, other_table = tables[0], tables[1]
-    observed, other_observed = np.empty((len(fixes.xy), 5)), np.empty((len(fixes.xy), 5))
-    systems, swings = realise(
-        target.kernels, chain.kernel[0], movement_of(chain.theta), target.ladder, size, tethered
-    )
-    switching.tabulate(shape, grid.timeline, systems, table)
-    observe_all(fixes, errors_of(chain.theta), chain.component, observed)
-    transitions = transition_probabilities(grid, process)
+    grid, process, every = target.grid, chain.process, np.arange(len(chain.directions))
+    work, rivals = make_workspace(model, *lengths), parameter_moves.make_rivals(target, model, lengths[0])
+    parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, every[:0], rivals)
+    parameter_moves.adopt_first(rivals, model)
     for number in range(first, first + len(trace)):
-        model = Switching(shape, grid.timeline, table, swings, process.state, chain.reach, observed)
-        block = _BLOCKS[number % len(_BLOCKS)] * (16 if (number + 1) % _LONG_BLOCK_EVERY == 0 else 1)
-        sweep_states(model, work, grid, process, transitions, block, rng)
-        if number % 2:
-            update_prior(grid, process, rng)
-            transitions = transition_probabilities(grid, process)
-        else:
+        update_prior(grid, process, rng)
+        cuts, row = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)], trace[number - first]
+        transitions = transition_probabilities(grid, process)
+        bonds = survival(grid.timeline.widths, -math.log(cuts))
+        sweep_states(model, work, grid, process, transitions, bonds, rng)
+        if number % 2 == 0:
             _update_errors(target, chain, model, work, rng)
-        current = target.log_kernel_prior[chain.kernel[0]] + log_prior(target.prior, chain.theta)
-        current += switching.log_likelihood(model, work.forward)
-        for move in _MOVES:
-            kernel, theta, others = chain.kernel[0], chain.theta, len(target.log_kernel_prior) - 1
-            if move != _KERNEL_JUMP:
-                theta = _walk(chain, move, rng)
-            elif others:
-                kernel = (kernel + 1 + int(rng.random() * others)) % (others + 1)
-            else:
-                continue
-            tried, other_swings = target.log_kernel_prior[kernel] + log_prior(target.prior, theta), swings
-            if tried > -math.inf:
-                if move == _ERROR_BLOCK:
-                    observe_all(fixes, errors_of(theta), chain.component, other_observed)
-                    model = Switching(
-                        shape, grid.timeline, table, swings, process.state, chain.reach, other_observed
-                    )
-                else:
-                    systems, other_swings = realise(
-                        target.kernels, kernel, movement_of(theta), target.ladder, size, tethered
-                    )
-                    switching.tabulate(shape, grid.timeline, systems, other_table)
-                    model = Switching(
-                        shape, grid.timeline, other_table, other_swings, process.state, chain.reach, observed
-                    )
-                tried += switching.log_likelihood(model, work.forward)
-            accepted = tried - current > -rng.standard_exponential()
-            if move != _KERNEL_JUMP:
-                chain.proposal_scale[move] *= math.exp(tuning * (accepted - _ACCEPTANCE))
-            if accepted:
-                current, chain.kernel[0], swings = tried, kernel, other_swings
-                for k in range(PARAMETERS):
-                    chain.theta[k] = theta[k]
-                if move == _ERROR_BLOCK:
-                    observed, other_observed = other_observed, observed
-                else:
-                    table, other_table = other_table, table
-        for k in range(PARAMETERS):
-            trace[number - first, k] = chain.theta[k]
-        trace[number - first, PARAMETERS] = current
+        elif number % 4 == 1 and len(target.windows):
+            sweep_windows(target, chain, model, work, transitions, rng)
+        parameter_moves.draw_uninformed(target, chain.theta, rng)
+        row[0] = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
+        if len(target.log_kernel_prior) > 1:
+            row[0] = parameter_moves.update_kernel(target, chain, model, rivals, row[0], rng)
+        for start in range(0, len(every) * (tuning > 0), SLOPES):
+            moved, slopes = every[start : start + SLOPES], row[1 + start :]
+            parameter_moves.log_posterior(target, chain, chain.kernel[0], chain.theta, moved, rivals, slopes)
 
 
 def run_sweeps(
     target: Target, chain: Chain, first: int, count: int, tuning: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Advance by `count` sweeps, numbered from `first`. Returns each one's `theta` and log posterior."""
-    (transition, forward, backward), cells = steps.lengths(target.shape), len(chain.reach)
-    messages = np.empty((cells + 2, backward)), np.empty(forward), np.empty(forward)
-    work, trace = (
-        Workspace(*messages, np.empty(cells, np.int8), np.empty(len(SCALES))),
-        np.empty((count, PARAMETERS + 1)),
+    """Advance by `count` sweeps, numbered from `first`.
+
+    Returns each one's log posterior, and while `tuning` also its gradient along the chain's directions.
+    """
+    (transition, *messages), timeline, ladder = (
+        steps.lengths(target.shape),
+        target.grid.timeline,
+        target.ladder,
     )
-    tables = np.empty((2, len(target.grid.timeline.widths), len(target.ladder.steps), transition))
-    _sweeps(target, chain, work, tables, first, tuning, trace, rng)
+    table = np.empty((len(timeline.widths), len(ladder.steps), transition))
+    swings, observed = np.empty((len(ladder.steps), len(ladder.reaches))), np.empty((len(chain.component), 5))
+    model = Switching(target.shape, timeline, table, swings, chain.process.state, chain.reach, observed)
+    trace = np.full((count, 1 + len(chain.directions)), np.nan)
+    _sweeps(target, chain, model, (messages[0], messages[1]), first, tuning, trace, rng)
     return trace

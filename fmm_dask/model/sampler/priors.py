@@ -53,6 +53,21 @@ class Priors(NamedTuple):
         )
 
 
+def bounds_of(table: np.ndarray) -> np.ndarray:
+    """(parameter, 2) where the priors are cut."""
+    mean, sd, degrees = table.T
+    bounds = mean[:, None] + np.outer(sd * np.where(np.isinf(degrees), LIMIT, HEAVY_LIMIT), [-1, 1])
+    bounds[FAST_TIME, 0], bounds[EXPONENT, 1] = np.log(SHORTEST_FAST_TIME), HIGHEST_EXPONENT
+    return bounds
+
+
+def informed(excursions: bool, gps: bool, coarse: bool) -> np.ndarray:
+    """(parameter,) whether a track with such fixes says anything of it."""
+    needs = dict.fromkeys(("excursion_time", "wander"), excursions) | {"gps_factor": gps}
+    needs |= dict.fromkeys(("coarse_factor", "size_power", "elongation_power"), coarse)
+    return np.array([needs.get(name, True) for name in Priors._fields])
+
+
 def reach_prior(reaches: int) -> np.ndarray:
     none, shortest = REACH_CONCENTRATIONS
     return np.append(none, shortest * 0.7 ** np.arange(reaches - 1))

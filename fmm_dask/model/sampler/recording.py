@@ -12,7 +12,8 @@ from fmm_dask.model.candidates.averaging import rate_band
 from fmm_dask.model.kernels.dynamics import Movement, realise, speed_and_turning
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.rate.trips import with_round_trips
-from fmm_dask.model.sampler.gibbs import Chain, Target, run_sweeps
+from fmm_dask.model.sampler.chain import Chain, Target
+from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.priors import MOVEMENT
 from fmm_dask.model.sampler.schedule import Schedule
@@ -21,6 +22,7 @@ from fmm_dask.model.statespace import switching_smoother as smoother
 from fmm_dask.sensors import GPS
 
 CHAINS = 4
+PROBES = 20  # evenly spread times, at which the path and activity are diagnosed
 _RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))
 
 Arrays = dict[str, np.ndarray]
@@ -31,7 +33,7 @@ def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: n
     grid, records = target.grid, []
     pieces = smoother.split(grid.timeline, grid.edges, range(len(grid.width)), grid.edges[:1])[0]
     for draw in range(draws):
-        log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[-1, -1]
+        log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[-1, 0]
         records.append(_record(target, chain, pieces, rng) | {"log_posterior": log_posterior})
     return {name: np.array([record[name] for record in records]) for name in records[0]}
 
@@ -51,6 +53,7 @@ def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.rando
     whole = [np.interp(starts + 1, grid.edges, axis) - np.interp(starts, grid.edges, axis) for axis in path.T]
     brownian = target.kernels.family[kernel] == Family.BROWNIAN
     steps, moves = np.hypot(*np.diff(path, axis=0).T), grid.width > 0
+    probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(PROBES) + 0.5) / PROBES)
     coarse = fixes.group != GPS
     missed = np.hypot(*(fixes.xy - path[grid.first_cell])[coarse].T)
     return _at_average_activity(target, kernel, movement, systems, chain.process.state) | {
@@ -66,6 +69,8 @@ def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.rando
         "step_sd": math.sqrt(np.mean(np.square(whole))),
         "distance": steps.sum() if brownian else np.hypot(*velocity[1:].T) @ grid.width,
         "rate": (steps[moves] / grid.width[moves] * (grid.edges[-1] / steps.sum())).astype(np.float32),
+        "path": path[probed].sum(1),
+        "activity": steps[probed - 1] / steps.sum(),
         "coarse_error": np.median(missed) / _RAYLEIGH_MEDIAN if coarse.any() else math.nan,
     }
 
@@ -97,7 +102,8 @@ def _at_average_activity(
 
 def thinned(rounds: list[list[Arrays]], schedule: Schedule, names: tuple[str, ...] = ()) -> Arrays:
     """From (round, chain) draws, (chain, draw, ...) evenly over the sweeps: all of them, or `names`."""
-    sweeps = np.cumsum(np.repeat(schedule.thinning[: len(rounds)], schedule.draws))
+    counts, thinnings = np.transpose(schedule.rounds[: len(rounds)])
+    sweeps = np.cumsum(np.repeat(thinnings, counts))
     chosen = np.searchsorted(sweeps, sweeps[-1] * np.arange(1, schedule.draws + 1) / schedule.draws)
     return {
         name: np.array(

@@ -10,18 +10,27 @@ import numpy as np
 
 from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
+_FIRST_CHECK, _GROWTH = 800, 1.3  # sweeps; and of those so far, from each check to the next
+_FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 6e6, 1200, 10_000
+
+
+class Round(NamedTuple):
+    draws: int
+    thinning: int  # sweeps between draws
+
 
 class Schedule(NamedTuple):
-    """Each round is as long as all before it. The chains stop as soon as they have converged."""
+    """The chains are checked after each round, and stop as soon as they have converged."""
 
     warm_up: int
-    draws: int  # for each chain and round, and for each chain in the end
-    thinning: tuple[int, ...]  # (round,) sweeps between draws
+    draws: int  # of each chain in the end. Every round records them at least so densely.
+    rounds: tuple[Round, ...]
+    checked: bool  # or else all rounds are run
 
     @property
     def cap(self) -> int:
         """The sweeps of each chain after its warm-up, if every round is run."""
-        return self.draws * sum(self.thinning)
+        return sum(draws * thinning for draws, thinning in self.rounds)
 
 
 def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
@@ -29,10 +38,15 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
     draws = 250 if fixes <= 1000 else 100
     if sweeps:
         draws = min(draws, sweeps // 2)
-        return Schedule(max(min(sweeps // 2, 800), sweeps // 8), draws, (math.ceil(sweeps / 2 / draws),) * 2)
-    first = math.ceil(np.clip(3.75e5 / fixes, 400, 1500) / draws)
-    rounds = 2 + int(np.clip(math.log2(5e6 / (2 * first * draws * fixes)), 0, 2))
-    return Schedule(600 if fixes <= 1000 else 400, draws, (first, *(first << k for k in range(rounds - 1))))
+        thinning = sweeps // draws
+        half = Round(math.ceil(sweeps / 2 / thinning), thinning)
+        return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, (half, half), False)
+    rounds, done, cap = [], 0, np.clip(_FIX_SWEEPS / fixes, _LOWEST_CAP, _HIGHEST_CAP)
+    while done < cap:
+        end = int(min(max(done * _GROWTH, _FIRST_CHECK), cap + 1))
+        rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
+        done += math.prod(rounds[-1])
+    return Schedule(240, draws, tuple(rounds), True)
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

@@ -1,6 +1,6 @@
 """Setting up the Gibbs sampler: its target, each chain's starting point, and the warm-up.
 
-The warm-up is adaptive Metropolis: the random walk's covariance follows that of the chain so far.
+The warm-up tunes Hamiltonian Monte Carlo: its step size, and the curvature that its directions undo.
 """
 
 import math
@@ -17,12 +17,15 @@ from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.rate.ladder import make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
-from fmm_dask.model.sampler.gibbs import Chain, Target, run_sweeps
-from fmm_dask.model.sampler.priors import MOVEMENT, PARAMETERS, Priors, reach_prior
+from fmm_dask.model.sampler.chain import Chain, Target
+from fmm_dask.model.sampler.gibbs import run_sweeps
+from fmm_dask.model.sampler.priors import PARAMETERS, Priors, bounds_of, informed, reach_prior
+from fmm_dask.model.sampler.window_moves import find_windows
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
 
-_STAGES = 5
+_STAGES = 8
+_TUNING = 0.15  # how fast the step size adapts
 
 Arrays = dict[str, np.ndarray]
 
@@ -52,6 +55,7 @@ def make_target(
     # Every size of state is compiled apart, so smaller kernels are padded to one of two.
     modes = 2 if kernels.modes.max() <= 2 else MAX_MODES
     coupled = not gps.all() or stated[:, 1].any() or (stated[:, 0] != stated[:, 2]).any()
+    prior = Priors.under(errors, int(not gps.any()) if known_error else None).table()
     return Target(
         shape_of(1 + modes + tethered, bool(coupled), tethered),
         fixes,
@@ -59,9 +63,12 @@ def make_target(
         ladder,
         kernels,
         np.log(kernel_weights),
-        Priors.under(errors, int(not gps.any()) if known_error else None).table(),
+        prior,
+        bounds_of(prior),
+        informed(tethered, bool(gps.any()), not gps.all()),
         np.array(errors.share_prior),
         reach_prior(len(ladder.reaches)),
+        find_windows(grid, fixes, ladder.reaches, errors.share_prior),
     )
 
 
@@ -94,22 +101,24 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         reach,
         target.reach_prior / target.reach_prior.sum(),
         initial_process(grid, state, len(ladder.steps)),
-        np.diag(sd),
-        np.full(2, 3 / math.sqrt(len(fixes.xy))),
+        np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],
+        np.array([0.3]),
     )
 
 
 def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator) -> None:
-    traces: list[np.ndarray] = []
+    """The gradient's mean square is the mean curvature, and is taken from the later half of the stages."""
+    own, gradients = np.ix_(np.arange(len(chain.directions)), target.informed), []
+    floor = np.diag(target.prior[target.informed, 1] ** -2.0)
     for stage in range(_STAGES):
-        traces.append(run_sweeps(target, chain, 0, max(sweeps // _STAGES, 2), 0.04, rng)[:, :PARAMETERS])
-        if stage < _STAGES - 1:
-            # Shrunk towards its diagonal, and kept from collapsing where the chain has yet to move.
-            seen = np.cov(np.vstack(traces[len(traces) // 2 :]).T)
-            floor = target.prior[:, 1] ** 2 / len(target.fixes.xy)
-            covariance = 0.7 * seen + np.diag(0.3 * seen.diagonal() + floor)
-            covariance[:MOVEMENT, MOVEMENT:] = covariance[MOVEMENT:, :MOVEMENT] = 0
-            chain.proposal_root[:], chain.proposal_scale[:] = np.linalg.cholesky(covariance), 0.5
+        slopes = run_sweeps(target, chain, 0, max(sweeps // _STAGES, 2), _TUNING, rng)[:, 1:]
+        gradients.append(np.linalg.solve(chain.directions[own], slopes[np.isfinite(slopes).all(1)].T).T)
+        seen = np.vstack(gradients[len(gradients) // 2 :])
+        if stage < _STAGES - 1 and len(seen):
+            # Shrunk towards its diagonal while there are few gradients to go by.
+            squares, weight = seen.T @ seen / len(seen), len(seen) / (len(seen) + 2 * len(floor))
+            curvature = weight * squares + (1 - weight) * np.diag(squares.diagonal()) + floor / 2
+            chain.directions[own] = np.linalg.inv(np.linalg.cholesky(curvature))
 
 
 def pack(chain: Chain) -> Arrays:

@@ -2,7 +2,8 @@
 
     d state = A[k] state dt + N(0, W[k] dt)        in a cell whose hidden state is k
 
-Each is discretised exactly, by scaling and squaring, for a short table of widths.
+Each is discretised exactly, by scaling and squaring, for a short table of widths. The forward filter also
+runs on `lanes`, for eight models at once.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place, compiled_without_allocation
+from fmm_dask.model.lanes import greatest, least
 from fmm_dask.model.statespace import steps
 
 _SHORT = 0.03  # a time, in units of the fastest mode's, over which the Taylor series is exact to rounding
@@ -52,10 +54,10 @@ def make_timeline(first_cell: np.ndarray, width: np.ndarray) -> Timeline:
 @compiled_without_allocation
 def discretise(shape: steps.Shape, system: np.ndarray, time: float, out: np.ndarray) -> None:
     """The transition over `time`, from A and W as (2, size, size)."""
-    fastest, halvings = -system[0, 0, 0], 0
+    fastest, halvings = greatest(-system[0, 0, 0]), 0
     for i in range(1, len(shape[0])):
         for j in range(1, len(shape[0])):
-            fastest = max(fastest, abs(system[0, i, j]))
+            fastest = max(fastest, greatest(abs(system[0, i, j])))
     while fastest * time > _SHORT:
         time, halvings = time / 2, halvings + 1
     steps.begin_series(shape, system[0], system[1], time, out)
@@ -83,6 +85,18 @@ def predict(model: Switching, cell: int, forward: np.ndarray, out: np.ndarray) -
 
 
 @compiled_in_place
+def absorb(
+    model: Switching, fix: int, forward: np.ndarray, squares: float, determinant: float
+) -> tuple[float, float]:
+    """Update a message with a fix, and add the terms of its density to those so far."""
+    more, factor = steps.update(model.shape, model.observed[fix], forward, forward)
+    squares, determinant = squares + more, determinant * factor
+    if not (least(determinant) > 1e-100 and greatest(determinant) < 1e100):  # logarithms are slow
+        squares, determinant = squares + math.log(determinant), 1.0
+    return squares, determinant
+
+
+@compiled_in_place
 def filter_cells(
     model: Switching, start: int, end: int, forward: np.ndarray, out: np.ndarray, last_fix: bool
 ) -> tuple[float, float]:
@@ -92,10 +106,7 @@ def filter_cells(
         predict(model, cell, forward if cell == start else out, out)
         fix = model.timeline.fix_at[cell]
         if fix >= 0 and (last_fix or cell < end - 1):
-            more, factor = steps.update(model.shape, model.observed[fix], out, out)
-            squares, determinant = squares + more, determinant * factor
-            if not 1e-100 < determinant < 1e100:  # logarithms are slow, so they are taken seldom
-                squares, determinant = squares + math.log(determinant), 1.0
+            squares, determinant = absorb(model, fix, out, squares, determinant)
     return squares, determinant
 
 

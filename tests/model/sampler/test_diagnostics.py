@@ -1,6 +1,6 @@
 import numpy as np
 
-from fmm_dask.model.sampler.diagnostics import POOR_ESS, POOR_R_HAT, convergence
+from fmm_dask.model.sampler.diagnostics import POOR_ESS, POOR_R_HAT, convergence, is_poor, judged
 
 
 def test_independent_chains_pass_and_a_stray_one_fails():
@@ -16,3 +16,16 @@ def test_a_chain_stuck_on_its_own_kernel_fails():
     r_hat, ess = convergence(np.repeat([[5], [5], [5], [1]], 400, axis=1), categorical=True)
     assert r_hat > POOR_R_HAT
     assert ess < POOR_ESS
+
+
+def test_a_path_fails_once_chains_disagree_at_over_a_twentieth_of_its_times():
+    draws = np.random.default_rng(0).standard_normal((4, 400, 20))
+    draws[0, :, 3] += 5
+    assert not is_poor(*convergence(draws))
+    draws[1, :, 12] += 5
+    assert convergence(draws)[0] > POOR_R_HAT
+
+
+def test_the_log_posterior_is_judged_only_in_runs_that_do_not_diagnose_the_path():
+    assert judged(["step_metres", "log_posterior"]) == ["step_metres", "log_posterior"]
+    assert judged(["step_metres", "log_posterior", "path"]) == ["step_metres", "path"]

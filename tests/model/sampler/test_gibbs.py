@@ -9,7 +9,7 @@ from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
-from fmm_dask.model.sampler import gibbs, priors, starting
+from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.statespace.switching_smoother import Process
 from tests.model.switching_cases import ARGOS_SHAPE, GPS_SHAPE, Case
@@ -17,12 +17,12 @@ from tests.reference.prior_draws import draw_from_prior
 
 TIMES = np.cumsum([0, 1, 1, 0.6, 0, 1, 1, 4, 1, 0.01, 1, 2.2, 1, 1])  # with a tie, a gap and a burst
 SHAPES = {"gps": GPS_SHAPE, "argos": ARGOS_SHAPE}
-DRAWS, THINNING = 7, 180
+DRAWS, THINNING = 7, 80
 BY_CHANCE = 1e-5  # that a test fails a correct sampler
 
 
 def make_template(bank, tag):
-    """The ladder and the usual error are set here, since a prior must not depend on the fixes."""
+    """The ladder, windows and usual error are set here, since they must not depend on the fixes."""
     rng, count = np.random.default_rng(0), len(TIMES)
     if tag == "gps":
         stated, group = rng.uniform(100, 400, (count, 1)) * [1, 0, 1], np.zeros(count)
@@ -37,7 +37,10 @@ def make_template(bank, tag):
     ladder = Ladder(
         np.array([8.0, 30, 110, 400, 400]), 100.0, np.array([0.0, 60, 200] if tag == "gps" else [0.0])
     )
-    return target._replace(ladder=ladder, reach_prior=priors.reach_prior(len(ladder.reaches)))
+    windows = np.array([[0, 2], [1, 4], [6, 7], [9, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]])
+    return target._replace(
+        ladder=ladder, reach_prior=priors.reach_prior(len(ladder.reaches)), windows=windows
+    )
 
 
 def log_jacobian(chain):
@@ -80,7 +83,7 @@ def features(target, chain):
         "scales": np.log(mixture.SCALES[component]).sum().round(9),
         "lags": mixture.LAGS[component].sum().round(9),
         "shares": np.log(chain.shares[target.fixes.group, component]).sum(),
-        "log prior": gibbs.log_prior(target.prior, chain.theta),
+        "log prior": parameter_moves.log_prior(target.prior, chain.theta),
         "log likelihood": log_likelihood(target, chain),
     }
     return {name: float(value) for name, value in found.items()}
@@ -96,11 +99,11 @@ def test_sweeps_leave_the_posterior_as_it_is(bank, tag, tracks):
     for _ in range(tracks):
         target, chain = draw_from_prior(template, rng)
         before = features(target, chain)
-        trace = gibbs.run_sweeps(target, chain, 0, 60, 0.0, rng)
+        trace = gibbs.run_sweeps(target, chain, 0, 30, 0.0, rng)
         after = features(target, chain)
         changes.append([after[name] - before[name] for name in before])
         # What the sampler carried from move to move is still true of the chain.
-        carried = trace[-1, -1] + log_jacobian(chain)
+        carried = trace[-1, 0] + log_jacobian(chain)
         afresh = target.log_kernel_prior[chain.kernel[0]] + after["log prior"] + after["log likelihood"]
         assert carried == pytest.approx(afresh, abs=1e-3)
     signs = dict(zip(before, np.sign(changes).T, strict=True))
@@ -118,7 +121,7 @@ def test_the_truth_ranks_uniformly(bank, tag):
         target, truth = draw_from_prior(template, rng)
         # The chain starts from nothing but the fixes, as it does in use.
         chain, rows = starting.initial_chain(target, track, rng), [features(target, truth)]
-        starting.warm_up(target, chain, 600, rng)
+        starting.warm_up(target, chain, 240, rng)
         for _ in range(DRAWS):
             gibbs.run_sweeps(target, chain, 0, THINNING, 0.0, rng)
             rows.append(features(target, chain))

@@ -2,32 +2,42 @@ import numpy as np
 import pytest
 
 from fmm_dask.model.sampler.recording import thinned
-from fmm_dask.model.sampler.schedule import make_schedule
+from fmm_dask.model.sampler.schedule import Round, make_schedule
 
 FIXES = pytest.mark.parametrize("fixes", [2, 300, 1000, 1001, 20_000, 1_000_000])
 
 
+def numbered_sweeps(schedule, rounds):
+    """(round, chain) draws that hold the number of their sweep."""
+    counts, thinning = np.transpose(schedule.rounds[:rounds])
+    sweeps = np.split(np.cumsum(np.repeat(thinning, counts)), np.cumsum(counts)[:-1])
+    return [[{"sweep": own, "chain": np.full((len(own), 2), chain)} for chain in range(3)] for own in sweeps]
+
+
 @FIXES
-def test_each_round_is_as_long_as_all_before_it(fixes):
-    warm_up, draws, thinning = make_schedule(fixes, None)
-    assert warm_up > 0 and draws > 1 and len(thinning) > 1 and thinning[0] > 0
-    assert list(thinning[1:]) == list(np.cumsum(thinning)[:-1])
+def test_checks_come_often_and_each_has_enough_draws_to_choose_from(fixes):
+    schedule = make_schedule(fixes, None)
+    ends = np.cumsum(np.prod(schedule.rounds, axis=1))
+    assert schedule.checked and len(ends) > 1 and (ends[1:] < 1.35 * ends[:-1]).all()
+    for count in range(1, len(ends) + 1):
+        kept = thinned(numbered_sweeps(schedule, count), schedule)["sweep"]
+        assert len(np.unique(kept[0])) == schedule.draws
 
 
 @FIXES
 @pytest.mark.parametrize("sweeps", [100, 101, 501, 4000, 99_999])
 def test_the_sweeps_asked_for_are_run_and_few_more(fixes, sweeps):
-    _, draws, thinning = make_schedule(fixes, sweeps)
-    assert sweeps - 1 <= draws * sum(thinning) < sweeps + 2 * draws
+    schedule = make_schedule(fixes, sweeps)
+    assert not schedule.checked and sweeps <= schedule.cap <= 1.04 * sweeps
+    assert len(np.unique(thinned(numbered_sweeps(schedule, 2), schedule)["sweep"])) == schedule.draws
 
 
 @pytest.mark.parametrize("rounds", [1, 2, 3, 4])
 def test_draws_are_kept_evenly_over_the_sweeps_of_each_chain(rounds):
-    schedule = make_schedule(300, None)._replace(thinning=(3, 3, 6, 12))
-    sweeps = np.cumsum(np.repeat(schedule.thinning[:rounds], schedule.draws)).reshape(rounds, -1)
-    drawn = [[{"sweep": own, "chain": np.full((len(own), 2), chain)} for chain in range(3)] for own in sweeps]
+    schedule = make_schedule(300, None)._replace(rounds=tuple(Round(250, k) for k in (3, 3, 6, 12)))
+    drawn = numbered_sweeps(schedule, rounds)
     kept = thinned(drawn, schedule)
-    evenly = np.arange(1, schedule.draws + 1) * sweeps.max() // schedule.draws
+    evenly = np.arange(1, schedule.draws + 1) * drawn[-1][0]["sweep"][-1] // schedule.draws
     np.testing.assert_array_equal(kept["sweep"], [evenly] * 3)
     assert kept["chain"].shape == (3, schedule.draws, 2) and (range(3) == kept["chain"].T).all()
     assert list(thinned(drawn, schedule, ("chain",))) == ["chain"]

@@ -1,0 +1,226 @@
+"""Moves on the kernel and its parameters, given the hidden states, reaches and components.
+
+    gradient along d ~ (log posterior(theta + delta d) - log posterior(theta)) / delta
+
+Hamiltonian Monte Carlo is exact for any gradient that depends on theta alone, so finite differences will do.
+One pass of the filter gives the value and seven of them, a lane each. A trajectory lasts nearly half a
+period, and so ends on the far side of the conditional: the hidden states hold theta far more tightly than the
+fixes do, and only such over-relaxation moves it quickly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmm_dask.model.compiled import compiled, compiled_in_place
+from fmm_dask.model.kernels.dynamics import realise
+from fmm_dask.model.lanes import LANES, lane, set_lane, splat, store, zeros
+from fmm_dask.model.observation.mixture import observe_all
+from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
+from fmm_dask.model.sampler.priors import PARAMETERS
+from fmm_dask.model.statespace import switching
+from fmm_dask.model.statespace.switching import Switching
+
+SLOPES = LANES - 1
+LONGEST_STEP = 0.75
+_ALWAYS_MOVED = 5  # the first directions, of the parameters that mix slowest; the others take turns
+_LEAPS = 4
+_ACCEPTANCE = 0.8
+_DELTA = 1e-3
+_MOST_BOUNCES = 20
+
+
+class Rivals(NamedTuple):
+    """Eight models that differ in theta, as arrays of lanes."""
+
+    theta: np.ndarray
+    model: Switching
+    forward: np.ndarray
+
+
+@compiled
+def make_rivals(target: Target, model: Switching, forward: int) -> Rivals:
+    like = splat(0.0)
+    table, swings = zeros(model.transitions.shape, like), zeros(model.swings.shape, like)
+    observed = zeros(model.observed.shape, like)
+    wide = Switching(model.shape, model.timeline, table, swings, model.state, model.reach, observed)
+    return Rivals(zeros((PARAMETERS,), like), wide, zeros((forward,), like))
+
+
+@compiled_in_place
+def log_prior(prior: np.ndarray, theta: np.ndarray) -> float:
+    """Within the bounds."""
+    value = 0.0
+    for k in range(PARAMETERS):
+        distance, degrees = (theta[k] - prior[k, 0]) / prior[k, 1], prior[k, 2]
+        squared = distance * distance
+        value -= 0.5 * (squared if math.isinf(degrees) else (degrees + 1) * math.log(1 + squared / degrees))
+    return value
+
+
+@compiled
+def set_rivals(
+    target: Target, chain: Chain, kernel: int, theta: np.ndarray, moved: np.ndarray, rivals: Rivals
+) -> None:
+    """The first is at `theta`, and the others a little way along the directions `moved`."""
+    shape, wide = target.shape, rivals.model
+    for k in range(PARAMETERS):
+        rivals.theta[k] = theta[k]
+        for slope in range(len(moved)):
+            set_lane(rivals.theta, k, slope + 1, theta[k] + _DELTA * chain.directions[moved[slope], k])
+    systems, swings = realise(
+        target.kernels, kernel, movement_of(rivals.theta), target.ladder, len(shape[0]), len(shape[2]) == 2
+    )
+    switching.tabulate(shape, wide.timeline, systems, wide.transitions)
+    for state in range(len(swings)):
+        for reach in range(swings.shape[1]):
+            wide.swings[state, reach] = swings[state, reach]
+    observe_all(target.fixes, errors_of(rivals.theta), chain.component, wide.observed)
+
+
+@compiled_in_place
+def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
+    for place in range(out.size):
+        out.flat[place] = lane(wide, place, 0)
+
+
+@compiled_in_place
+def adopt_first(rivals: Rivals, model: Switching) -> None:
+    _copy_first_lane(rivals.model.transitions, model.transitions)
+    _copy_first_lane(rivals.model.swings, model.swings)
+    _copy_first_lane(rivals.model.observed, model.observed)
+
+
+@compiled
+def log_posterior(
+    target: Target,
+    chain: Chain,
+    kernel: int,
+    theta: np.ndarray,
+    moved: np.ndarray,
+    rivals: Rivals,
+    gradient: np.ndarray,
+) -> float:
+    """Also fills in its `gradient` along each of the directions `moved`."""
+    set_rivals(target, chain, kernel, theta, moved, rivals)
+    values = np.empty(LANES)
+    store(
+        values,
+        0,
+        log_prior(target.prior, rivals.theta) + switching.log_likelihood(rivals.model, rivals.forward),
+    )
+    for slope in range(len(moved)):
+        gradient[slope] = (values[slope + 1] - values[0]) / _DELTA
+    return target.log_kernel_prior[kernel] + values[0]
+
+
+@compiled
+def _drift(
+    bounds: np.ndarray,
+    directions: np.ndarray,
+    moved: np.ndarray,
+    theta: np.ndarray,
+    momentum: np.ndarray,
+    time: float,
+) -> bool:
+    """Move in a straight line, and bounce off the priors' bounds. False if that does not end."""
+    velocity = np.empty(PARAMETERS)
+    for _ in range(_MOST_BOUNCES):
+        free, wall = time, -1
+        for k in range(PARAMETERS):
+            velocity[k] = 0.0
+            for slope in range(len(moved)):
+                velocity[k] += momentum[slope] * directions[moved[slope], k]
+            wait = (bounds[k, int(velocity[k] > 0)] - theta[k]) / velocity[k]
+            if velocity[k] and wait < free:
+                free, wall = wait, k
+        for k in range(PARAMETERS):
+            theta[k] += free * velocity[k]
+        if wall < 0:
+            return math.isfinite(velocity[0])
+        time, squares = time - free, 0.0
+        for row in moved:
+            squares += directions[row, wall] ** 2
+        for slope in range(len(moved)):
+            momentum[slope] -= 2 * velocity[wall] * directions[moved[slope], wall] / squares
+    return False
+
+
+@compiled
+def update_theta(
+    target: Target,
+    chain: Chain,
+    model: Switching,
+    rivals: Rivals,
+    number: int,
+    tuning: float,
+    rng: np.random.Generator,
+) -> float:
+    """One trajectory, the `number`th. Keeps `model` up to date, and returns the log posterior."""
+    moved, momentum, gradient = np.empty(SLOPES, np.int64), np.empty(SLOPES), np.empty(SLOPES)
+    others, kernel, theta, energy = (
+        len(chain.directions) - _ALWAYS_MOVED,
+        chain.kernel[0],
+        chain.theta.copy(),
+        0.0,
+    )
+    for slope in range(SLOPES):
+        turn = (number * (SLOPES - _ALWAYS_MOVED) + slope) % others
+        moved[slope], momentum[slope] = (
+            slope if slope < _ALWAYS_MOVED else _ALWAYS_MOVED + turn,
+            rng.standard_normal(),
+        )
+        energy += momentum[slope] ** 2 / 2
+    # Now and then a short step frees a chain from where the posterior is unusually narrow.
+    step = chain.step_size[0] * (0.75 + 0.4 * rng.random()) * (0.3 if rng.random() < 0.1 else 1.0)
+    current = tried = 0.0
+    for leap in range(_LEAPS + 1):
+        tried = log_posterior(target, chain, kernel, theta, moved, rivals, gradient)
+        current = current if leap else tried
+        for slope in range(SLOPES):
+            momentum[slope] += gradient[slope] * (step if 0 < leap < _LEAPS else step / 2)
+        if leap < _LEAPS and not _drift(target.bounds, chain.directions, moved, theta, momentum, step):
+            tried = -math.inf
+            break
+    for slope in range(SLOPES):
+        energy -= momentum[slope] ** 2 / 2
+    gain = tried - current + energy
+    probability = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
+    chain.step_size[0] = min(
+        chain.step_size[0] * math.exp(tuning * (probability - _ACCEPTANCE)), LONGEST_STEP
+    )
+    if rng.random() >= probability:
+        return current
+    for k in range(PARAMETERS):
+        chain.theta[k] = theta[k]
+    adopt_first(rivals, model)
+    return tried
+
+
+@compiled
+def update_kernel(
+    target: Target, chain: Chain, model: Switching, rivals: Rivals, current: float, rng: np.random.Generator
+) -> float:
+    """A Metropolis step to another kernel, from the log posterior `current`. Returns the new one."""
+    others = len(target.log_kernel_prior) - 1
+    kernel = (chain.kernel[0] + 1 + int(rng.random() * others)) % (others + 1)
+    tried = log_posterior(target, chain, kernel, chain.theta, np.empty(0, np.int64), rivals, np.empty(0))
+    if not tried - current > -rng.standard_exponential():
+        return current
+    chain.kernel[0] = kernel
+    adopt_first(rivals, model)
+    return tried
+
+
+@compiled_in_place
+def draw_uninformed(target: Target, theta: np.ndarray, rng: np.random.Generator) -> None:
+    """From their priors. A draw beyond the bounds is refused, which is an independence Metropolis step."""
+    for k in range(PARAMETERS):
+        if not target.informed[k]:
+            score, degrees = rng.standard_normal(), target.prior[k, 2]
+            if not math.isinf(degrees):
+                score /= math.sqrt(2 * rng.standard_gamma(degrees / 2) / degrees)
+            drawn = target.prior[k, 0] + target.prior[k, 1] * score
+            if target.bounds[k, 0] < drawn < target.bounds[k, 1]:
+                theta[k] = drawn

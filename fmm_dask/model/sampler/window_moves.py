@@ -1,0 +1,182 @@
+"""Independence Metropolis steps that redraw a whole window of cells: its regimes, states, reaches and errors.
+
+    acceptance = likelihood ratio * ratio of the transitions out of the window * ratio of prior / proposal
+
+Some windows have two explanations with nothing likely between them. In a long gap the animal rested or it
+roamed. Where it came back to the same spot, it stayed there or it travelled back by chance. The proposal is
+the prior, except that half the time each fix inside the window becomes an excursion or an outlier of its
+size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmm_dask.model.compiled import compiled, compiled_in_place
+from fmm_dask.model.distributions import choose
+from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation.mixture import LAGS, SCALES, Fixes
+from fmm_dask.model.rate.cells import CELLS_PER_INTERVAL, Grid
+from fmm_dask.model.rate.hidden_markov import (
+    REGIMES,
+    Transitions,
+    draw_state,
+    held_into,
+    survival,
+    transition_into,
+)
+from fmm_dask.model.sampler.chain import Chain, Target, errors_of
+from fmm_dask.model.sampler.state_moves import Workspace
+from fmm_dask.model.statespace import steps, switching
+from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.sensors import GPS
+
+_SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL  # cells
+_MOST_AWAY = 4  # fixes
+_SAME_SPOT = 0.15  # of the distance away
+_GAP_TRIES, _RETURN_TRIES = 2, 16
+_OUTLIER = 0.25  # the share of outliers among those
+_UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
+_SKIPPED = 0.2  # so that a window does not always shut out those that it overlaps
+
+
+def find_windows(grid: Grid, fixes: Fixes, reaches: np.ndarray, share_prior: np.ndarray) -> np.ndarray:
+    """(window, 2) their first and last fixes, in order. Those inside are from GPS, and cannot lag."""
+    xy, coarse = fixes.xy, np.cumsum((fixes.group != GPS) | share_prior[GPS, LAGS > 0].any())
+    first = np.flatnonzero(np.diff(grid.first_cell) >= _SHORTEST_GAP)
+    windows = [np.column_stack([first, first + 1])]
+    for count in range(1, min(_MOST_AWAY + 1, len(xy) - 1) if len(reaches) > 1 else 0):
+        first = np.arange(len(xy) - count - 1)
+        last = first + count + 1
+        away = np.min([np.hypot(*(xy[first + 1 + k] - xy[first]).T) for k in range(count)], axis=0)
+        returns = (np.hypot(*(xy[last] - xy[first]).T) < _SAME_SPOT * away) & (away > 2 * reaches[1])
+        returns &= coarse[last - 1] == coarse[first]
+        returns &= grid.first_cell[last] - grid.first_cell[first] <= _LONGEST_RETURN
+        windows.append(np.column_stack([first, last])[returns])
+    return np.unique(np.vstack(windows), axis=0)
+
+
+class _Window(NamedTuple):
+    first: int  # fix
+    last: int
+    # For each fix inside, how well each explains its distance from the first.
+    reach_fit: np.ndarray  # (fix, reach)
+    component_fit: np.ndarray  # (fix, component)
+
+
+@compiled_in_place
+def _fit_sizes(squared: float, sizes: np.ndarray, out: np.ndarray) -> None:
+    """Never the first size. The floor keeps a distance beyond them all from leaving none."""
+    total = 0.0
+    for k in range(1, len(out)):
+        relative = squared / sizes[k] ** 2
+        out[k] = relative * math.exp(-relative / 2) + 1e-12 * (sizes[k] / sizes[1]) ** 2
+        total += out[k]
+    for k in range(1, len(out)):
+        out[k] /= total
+
+
+@compiled_in_place
+def _propose(
+    target: Target,
+    chain: Chain,
+    transitions: Transitions,
+    stays: np.ndarray,
+    window: _Window,
+    rng: np.random.Generator,
+) -> None:
+    grid, process, stayed = target.grid, chain.process, rng.random() < 0.5
+    for cell in range(grid.first_cell[window.first], grid.first_cell[window.last]):
+        stay, uniform = held_into(grid, stays, cell), rng.random()
+        process.regime[cell] = process.regime[cell - 1] if uniform < stay else uniform > (1 + stay) / 2
+        process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
+        chain.reach[cell] = choose(chain.reach_shares, rng.random())
+    for inner, fix in enumerate(range(window.first + 1, window.last)):
+        chain.component[fix] = choose(chain.shares[GPS], rng.random())
+        if stayed and rng.random() < _OUTLIER:
+            chain.component[fix] = choose(window.component_fit[inner], rng.random())
+        elif stayed:
+            chain.reach[grid.first_cell[fix] - 1] = choose(window.reach_fit[inner], rng.random())
+
+
+@compiled_in_place
+def _prior_over_proposal(
+    grid: Grid, chain: Chain, transitions: Transitions, stays: np.ndarray, window: _Window
+) -> float:
+    process, end, stayed = chain.process, grid.first_cell[window.last], 1.0
+    for inner, fix in enumerate(range(window.first + 1, window.last)):
+        reach, component = chain.reach[grid.first_cell[fix] - 1], chain.component[fix]
+        if not chain.shares[GPS, component]:
+            return 0.0
+        excursion = window.reach_fit[inner, reach] / chain.reach_shares[reach]
+        outlier = window.component_fit[inner, component] / chain.shares[GPS, component]
+        stayed *= (1 - _OUTLIER) * excursion + _OUTLIER * outlier
+    ratio = transition_into(grid, process, transitions, end) / (1 + stayed)
+    if end < len(process.regime):
+        stay = held_into(grid, stays, end)
+        ratio *= (1 - stay) / REGIMES + stay * (process.regime[end] == process.regime[end - 1])
+    return ratio
+
+
+@compiled_in_place
+def _copy(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], grid: Grid, window: _Window) -> None:
+    """Regimes, states, reaches and components."""
+    for part in range(3):
+        for cell in range(grid.first_cell[window.first], grid.first_cell[window.last]):
+            other[part][cell] = one[part][cell]
+    for fix in range(window.first, window.last):
+        other[3][fix] = one[3][fix]
+
+
+@compiled_in_place
+def _observe(target: Target, chain: Chain, model: Switching, window: _Window, variance: float) -> None:
+    for fix in range(window.first + 1, window.last):
+        usual = mixture.usual_covariance(target.fixes, errors_of(chain.theta), variance, fix)
+        mixture.observe(target.fixes, fix, chain.component[fix], usual, model.observed[fix])
+
+
+@compiled
+def sweep_windows(
+    target: Target,
+    chain: Chain,
+    model: Switching,
+    work: Workspace,
+    transitions: Transitions,
+    rng: np.random.Generator,
+) -> None:
+    grid, process, forward, spare = target.grid, chain.process, work.forward, np.empty(len(work.forward))
+    stays, xy, reached = survival(grid.timeline.widths, process.log_duration[1]), target.fixes.xy, 0
+    fits = np.zeros((_MOST_AWAY, len(chain.reach_shares))), np.zeros((_MOST_AWAY, len(SCALES)))
+    own = process.regime, process.state, chain.reach, chain.component
+    kept = own[0].copy(), own[1].copy(), own[2].copy(), own[3].copy()
+    variance = math.exp(2 * errors_of(chain.theta).log_gps_factor)
+    switching.filter_backward(model, work.backward, True)
+    steps.initialise(model.shape, model.observed[0], forward)
+    for number in range(len(target.windows)):
+        window = _Window(target.windows[number, 0], target.windows[number, 1], *fits)
+        start, end, current = grid.first_cell[window.first], grid.first_cell[window.last], 0.0
+        if start < reached or rng.random() < _SKIPPED:
+            continue
+        for inner, fix in enumerate(range(window.first + 1, window.last)):
+            squared = (xy[fix, 0] - xy[window.first, 0]) ** 2 + (xy[fix, 1] - xy[window.first, 1]) ** 2
+            _fit_sizes(squared, target.ladder.reaches, window.reach_fit[inner])
+            _fit_sizes(
+                squared / (variance * target.fixes.stated[fix, 0]),
+                SCALES,
+                window.component_fit[inner, :_UNLAGGED],
+            )
+        switching.filter_cells(model, reached, start, forward, forward, True)
+        for attempt in range(1 + (_GAP_TRIES if window.last == window.first + 1 else _RETURN_TRIES)):
+            if attempt:
+                _propose(target, chain, transitions, stays, window, rng)
+                _observe(target, chain, model, window, variance)
+            tried = switching.score(model, start, end, forward, work.backward[end], spare, False)
+            tried += math.log(_prior_over_proposal(grid, chain, transitions, stays, window))
+            if not attempt or tried - current > -rng.standard_exponential():
+                current = tried
+                _copy(own, kept, grid, window)
+        _copy(kept, own, grid, window)
+        _observe(target, chain, model, window, variance)
+        switching.filter_cells(model, start, end, forward, forward, True)
+        reached = end
