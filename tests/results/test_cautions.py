@@ -73,7 +73,7 @@ def test_the_fit_and_the_summary(run, fit, logged):
 def test_the_warning_on_convergence_names_the_outputs_at_stake():
     good, poor = {"r_hat": 1.0, "ess": 900}, {"r_hat": 1.3, "ess": 9}
     assert convergence_warnings(dict.fromkeys(LABELS, good)) == []
-    texts = {name: convergence_warnings(dict.fromkeys(LABELS, good) | {name: poor})[0] for name in LABELS}
+    texts = {name: convergence_warnings({name: poor, "phi": good})[0] for name in LABELS}
     assert "home range" in texts["tau_hours"] and "distance" not in texts["tau_hours"]
     assert "speed and distance" in texts["step_metres"] and "home range" not in texts["step_metres"]
     assert all("converge" in text and "settles" not in text for text in texts.values())
@@ -128,8 +128,8 @@ def test_the_report(run, on, tmp_path, logged):
 
 
 def test_validation(on):
-    fixes = fmm_dask.simulate(fixes=12)[["timestamp", "x", "y"]]
-    scores = fmm_dask.validate(fixes, folds=2, batch_size=1, warps=2, iterations=100, kernels="bm", **on)
+    fixes = fmm_dask.simulate(fixes=60)[["timestamp", "x", "y"]]
+    scores = fmm_dask.validate(fixes, folds=2, batch_size=1, warps=2, iterations=100, **on)
     assert "not converged in 2 of the 2 folds" in scores.attrs["warnings"][0]
 
 

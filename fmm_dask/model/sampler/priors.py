@@ -13,7 +13,9 @@ from fmm_dask.model.observation.interface import ErrorModel
 from fmm_dask.model.observation.mixture import ErrorParameters
 
 MOVEMENT, PARAMETERS = len(Movement._fields), len(Movement._fields) + len(ErrorParameters._fields)
-EXPONENT, FAST_TIME = map(Movement._fields.index, ("exponent", "log_fast_time"))
+EXPONENT, FAST_TIME, RETURN_TIME = map(
+    Movement._fields.index, ("exponent", "log_fast_time", "log_return_time")
+)
 HIGHEST_EXPONENT = 1.5  # at 2, a faster animal would turn so much sooner that its steps were no longer
 SHORTEST_FAST_TIME = 0.02  # fixes cannot rule out shorter ones, under which speed grows without limit
 LIMIT = 5.0  # sds, beyond which a normal prior is cut, or a collar that repeats one position has no error

@@ -19,7 +19,7 @@ from fmm_dask.model.rate.ladder import make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
-from fmm_dask.model.sampler.priors import PARAMETERS, Priors, bounds_of, informed, reach_prior
+from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed, reach_prior
 from fmm_dask.model.sampler.window_moves import find_windows
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
@@ -92,10 +92,14 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
     reach = np.zeros(len(state), np.int8)
     spike = ~gross[1:] & (away[1:] > 5 * np.maximum(steps, error[1:]))
     reach[grid.first_cell[1:] - 1] = _nearest(away[1:], ladder.reaches) * spike
-    mean, sd, _ = target.prior.T
+    mean, sd, _ = target.prior.T.copy()
+    # Under too strong a pull the states would first become fast enough to resist it, and then keep it so.
+    mean[RETURN_TIME] = (
+        math.log(1 + np.square(smooth).sum(1).mean() / ladder.reference**2) + sd[RETURN_TIME] / 2
+    )
     return Chain(
         np.array([number % len(target.log_kernel_prior)]),
-        mean + 0.5 * sd * rng.standard_normal(PARAMETERS).clip(-2, 2),
+        np.clip(mean + 0.5 * sd * rng.standard_normal(PARAMETERS).clip(-2, 2), *target.bounds.T),
         _nearest(away / error, SCALES[LAGS == 0]) * gross,
         target.share_prior / target.share_prior.sum(1, keepdims=True),
         reach,
