@@ -19,6 +19,7 @@ from fmm_dask.inference.ground import ground_under
 from fmm_dask.store.stored_run import StoredAnimal
 
 _USUAL_VALUES = 20_000_000  # draws times instants; a longer track gets fewer draws
+_ENOUGH_FOR_LIMITS = 200  # five draws lie beyond each 95 % limit
 _MOST_VALUES = 100_000_000  # where one task holds them all
 
 Part = TypeVar("Part")
@@ -78,16 +79,16 @@ class Plan:
             self._parts[make] = make(self)
         return self._parts[make]
 
-    def sample(self, times: int, usual: int = USUAL_SAMPLES) -> Sample:
+    def sample(self, times: int, usual: int = USUAL_SAMPLES, fewest: int = _ENOUGH_FOR_LIMITS) -> Sample:
         """As many draws as were asked for, or as suit paths of so many times."""
-        count = self.options.get("samples") or min(max(_USUAL_VALUES // times, FEWEST_SAMPLES), usual)
+        count = self.options.get("samples") or min(max(_USUAL_VALUES // times, fewest), usual)
         return Sample(self.source, self.ground, count, self.options.get("seed", 0))
 
     def held_sample(
         self, times: int, advice: str = "Use a longer --every or fewer --samples.", usual: int = USUAL_SAMPLES
     ) -> Sample:
         """The same, for a quantity that keeps a value for every draw and time."""
-        sample = self.sample(times, usual)
+        sample = self.sample(times, usual, FEWEST_SAMPLES)
         if sample.count * times > _MOST_VALUES:
             raise InputError(
                 f"{sample.count:,} draws at {times:,} times for {self.animal.id!r} are over the limit of "

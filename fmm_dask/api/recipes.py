@@ -68,7 +68,7 @@ def fixes(plan: Plan) -> Job:
 
 def speed(plan: Plan) -> Job:
     edges = plan.steps
-    parts = plan.sample(len(edges)).each("speed", movement.steps, plan.clock.scaled(edges))
+    parts = plan.held_sample(len(edges)).each("speed", movement.steps, plan.clock.scaled(edges))
     finish = partial(derived_tables.speed_table, plan.track, edges, plan.resolved)
     steps = graph.joined(parts, movement.step_limits, plan.error)
     return Job([steps], finish, lambda _: plan.once(sparseness), len(edges))
@@ -81,7 +81,8 @@ def _days(plan: Plan) -> tuple[list[str], np.ndarray]:
 def travel_between(plan: Plan, instants: np.ndarray) -> Delayed:
     """`movement.travel`, with its days cut at these instants."""
     steps, days = map(plan.clock.scaled, (plan.steps_and_ends, instants))
-    sample, times = plan.held_sample(max(len(steps), len(days))), np.union1d(steps, days)
+    plan.held_sample(len(days))
+    sample, times = plan.sample(max(len(steps), len(days))), np.union1d(steps, days)
     places = times.searchsorted(steps), times.searchsorted(days)
     return graph.joined(sample.each("distance", movement.travel, times, *places))
 

@@ -3,9 +3,9 @@
     acceptance = likelihood ratio * ratio of the transitions out of the window * ratio of prior / proposal
 
 Some windows have two explanations with nothing likely between them. In a long gap the animal rested or it
-roamed. Where it came back to the same spot, it stayed there or it travelled back by chance. The proposal is
-the prior, except that half the time each fix inside the window becomes an excursion or an outlier of its
-size.
+roamed, and the proposal is the prior. Where it came back to the same spot, half the proposals say that it
+stayed there, and make each fix inside an excursion or an outlier. The others say that it travelled, and lean
+towards the states that fit its steps.
 """
 
 import math
@@ -20,6 +20,7 @@ from fmm_dask.model.observation.mixture import LAGS, SCALES, Fixes
 from fmm_dask.model.rate.cells import CELLS_PER_INTERVAL, Grid
 from fmm_dask.model.rate.hidden_markov import (
     REGIMES,
+    RateProcess,
     Transitions,
     draw_state,
     held_into,
@@ -35,9 +36,10 @@ from fmm_dask.sensors import GPS
 _SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL  # cells
 _MOST_AWAY = 4  # fixes
 _SAME_SPOT = 0.15  # of the distance away
-_GAP_TRIES, _RETURN_TRIES = 2, 16
+_GAP_TRIES, _RETURN_TRIES = 2, 10
 _OUTLIER = 0.25  # the share of outliers among those
 _UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
+_SLOWEST = -9.0  # the least that a step's log density counts as, below its greatest
 _SKIPPED = 0.2  # so that a window does not always shut out those that it overlaps
 
 
@@ -60,9 +62,11 @@ def find_windows(grid: Grid, fixes: Fixes, reaches: np.ndarray, share_prior: np.
 class _Window(NamedTuple):
     first: int  # fix
     last: int
-    # For each fix inside, how well each explains its distance from the first.
-    reach_fit: np.ndarray  # (fix, reach)
-    component_fit: np.ndarray  # (fix, component)
+    # For each later fix, how well each explains its distance from the first, or from the one before.
+    reach_fit: np.ndarray  # (fix, reach), summing to 1
+    component_fit: np.ndarray  # (fix, component), likewise
+    state_fit: np.ndarray  # (fix, state)
+    odds: np.ndarray  # (state,) scratch space
 
 
 @compiled_in_place
@@ -78,6 +82,40 @@ def _fit_sizes(squared: float, sizes: np.ndarray, out: np.ndarray) -> None:
 
 
 @compiled_in_place
+def _fit_window(target: Target, window: _Window, variance: float) -> None:
+    """`variance` is the square of the GPS factor."""
+    grid, xy, sizes = target.grid, target.fixes.xy, target.ladder.steps
+    for place, fix in enumerate(range(window.first + 1, window.last + 1)):
+        error, away, step = variance * target.fixes.stated[fix, 0], 0.0, 0.0
+        for axis in range(2):
+            away += (xy[fix, axis] - xy[window.first, axis]) ** 2
+            step += (xy[fix, axis] - xy[fix - 1, axis]) ** 2
+        _fit_sizes(away, target.ladder.reaches, window.reach_fit[place])
+        _fit_sizes(away / error, SCALES, window.component_fit[place, :_UNLAGGED])
+        start, end = grid.first_cell[fix - 1], grid.first_cell[fix]
+        for state in range(len(sizes)):
+            # The cells share the step's density. A slow one may leave the step to the others.
+            half = (step / 2 + error) / (
+                sizes[state] ** 2 * (grid.edges[end] - grid.edges[start]) / 2 + error
+            )
+            density = max(math.log(half) + 1 - half, _SLOWEST if half > 1 else -math.inf)
+            window.state_fit[place, state] = math.exp(density / (end - start))
+
+
+@compiled_in_place
+def _fitted_odds(
+    grid: Grid, process: RateProcess, transitions: Transitions, cell: int, fit: np.ndarray, out: np.ndarray
+) -> float:
+    """Of the cell's states, given the one before. Returns their sum."""
+    hold, total = held_into(grid, transitions.hold, cell), 0.0
+    fresh = transitions.fresh[process.regime[cell], grid.design_row[cell]]
+    for state in range(len(out)):
+        out[state] = fit[state] * ((1 - hold) * fresh[state] + hold * (state == process.state[cell - 1]))
+        total += out[state]
+    return total
+
+
+@compiled_in_place
 def _propose(
     target: Target,
     chain: Chain,
@@ -86,37 +124,51 @@ def _propose(
     window: _Window,
     rng: np.random.Generator,
 ) -> None:
-    grid, process, stayed = target.grid, chain.process, rng.random() < 0.5
-    for cell in range(grid.first_cell[window.first], grid.first_cell[window.last]):
-        stay, uniform = held_into(grid, stays, cell), rng.random()
-        process.regime[cell] = process.regime[cell - 1] if uniform < stay else uniform > (1 + stay) / 2
-        process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
-        chain.reach[cell] = choose(chain.reach_shares, rng.random())
-    for inner, fix in enumerate(range(window.first + 1, window.last)):
-        chain.component[fix] = choose(chain.shares[GPS], rng.random())
-        if stayed and rng.random() < _OUTLIER:
-            chain.component[fix] = choose(window.component_fit[inner], rng.random())
-        elif stayed:
-            chain.reach[grid.first_cell[fix] - 1] = choose(window.reach_fit[inner], rng.random())
+    grid, process = target.grid, chain.process
+    travelled = window.last > window.first + 1 and rng.random() < 0.5
+    for place, fix in enumerate(range(window.first + 1, window.last + 1)):
+        for cell in range(grid.first_cell[fix - 1], grid.first_cell[fix]):
+            stay, uniform = held_into(grid, stays, cell), rng.random()
+            process.regime[cell] = process.regime[cell - 1] if uniform < stay else uniform > (1 + stay) / 2
+            if travelled:
+                total = _fitted_odds(grid, process, transitions, cell, window.state_fit[place], window.odds)
+                process.state[cell] = choose(window.odds, total * rng.random())
+            else:
+                process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
+            chain.reach[cell] = choose(chain.reach_shares, rng.random())
+        if fix < window.last:
+            chain.component[fix] = choose(chain.shares[GPS], rng.random())
+            if not travelled and rng.random() < _OUTLIER:
+                chain.component[fix] = choose(window.component_fit[place], rng.random())
+            elif not travelled:
+                chain.reach[grid.first_cell[fix] - 1] = choose(window.reach_fit[place], rng.random())
 
 
 @compiled_in_place
 def _prior_over_proposal(
     grid: Grid, chain: Chain, transitions: Transitions, stays: np.ndarray, window: _Window
 ) -> float:
-    process, end, stayed = chain.process, grid.first_cell[window.last], 1.0
-    for inner, fix in enumerate(range(window.first + 1, window.last)):
-        reach, component = chain.reach[grid.first_cell[fix] - 1], chain.component[fix]
-        if not chain.shares[GPS, component]:
-            return 0.0
-        excursion = window.reach_fit[inner, reach] / chain.reach_shares[reach]
-        outlier = window.component_fit[inner, component] / chain.shares[GPS, component]
-        stayed *= (1 - _OUTLIER) * excursion + _OUTLIER * outlier
-    ratio = transition_into(grid, process, transitions, end) / (1 + stayed)
+    process, end = chain.process, grid.first_cell[window.last]
+    ratio, stayed, travelled = transition_into(grid, process, transitions, end), 1.0, 1.0
     if end < len(process.regime):
         stay = held_into(grid, stays, end)
         ratio *= (1 - stay) / REGIMES + stay * (process.regime[end] == process.regime[end - 1])
-    return ratio
+    if window.last == window.first + 1:
+        return ratio
+    for place, fix in enumerate(range(window.first + 1, window.last + 1)):
+        fit = window.state_fit[place]
+        for cell in range(grid.first_cell[fix - 1], grid.first_cell[fix]):
+            travelled *= fit[process.state[cell]] / _fitted_odds(
+                grid, process, transitions, cell, fit, window.odds
+            )
+        if fix < window.last:
+            reach, component = chain.reach[grid.first_cell[fix] - 1], chain.component[fix]
+            if not chain.shares[GPS, component]:
+                return 0.0
+            excursion = window.reach_fit[place, reach] / chain.reach_shares[reach]
+            outlier = window.component_fit[place, component] / chain.shares[GPS, component]
+            stayed *= (1 - _OUTLIER) * excursion + _OUTLIER * outlier
+    return ratio / (stayed + travelled)
 
 
 @compiled_in_place
@@ -146,8 +198,18 @@ def sweep_windows(
     rng: np.random.Generator,
 ) -> None:
     grid, process, forward, spare = target.grid, chain.process, work.forward, np.empty(len(work.forward))
-    stays, xy, reached = survival(grid.timeline.widths, process.log_duration[1]), target.fixes.xy, 0
-    fits = np.zeros((_MOST_AWAY, len(chain.reach_shares))), np.zeros((_MOST_AWAY, len(SCALES)))
+    stays, reached, (states, reaches) = (
+        survival(grid.timeline.widths, process.log_duration[1]),
+        0,
+        model.swings.shape,
+    )
+    rows = _MOST_AWAY + 1
+    fits = (
+        np.zeros((rows, reaches)),
+        np.zeros((rows, len(SCALES))),
+        np.zeros((rows, states)),
+        np.zeros(states),
+    )
     own = process.regime, process.state, chain.reach, chain.component
     kept = own[0].copy(), own[1].copy(), own[2].copy(), own[3].copy()
     variance = math.exp(2 * errors_of(chain.theta).log_gps_factor)
@@ -158,14 +220,7 @@ def sweep_windows(
         start, end, current = grid.first_cell[window.first], grid.first_cell[window.last], 0.0
         if start < reached or rng.random() < _SKIPPED:
             continue
-        for inner, fix in enumerate(range(window.first + 1, window.last)):
-            squared = (xy[fix, 0] - xy[window.first, 0]) ** 2 + (xy[fix, 1] - xy[window.first, 1]) ** 2
-            _fit_sizes(squared, target.ladder.reaches, window.reach_fit[inner])
-            _fit_sizes(
-                squared / (variance * target.fixes.stated[fix, 0]),
-                SCALES,
-                window.component_fit[inner, :_UNLAGGED],
-            )
+        _fit_window(target, window, variance)
         switching.filter_cells(model, reached, start, forward, forward, True)
         for attempt in range(1 + (_GAP_TRIES if window.last == window.first + 1 else _RETURN_TRIES)):
             if attempt:
