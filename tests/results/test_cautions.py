@@ -49,7 +49,7 @@ def fit(tmp_path_factory, on):
             patch.setattr(
                 "fmm_dask.api.fitting.read_tracks", lambda *a: replace(read_tracks(*a), warnings=READING)
             )
-            return fmm_dask.fit(fixes, out, warps=2, iterations=100, kernels="bm", covariates=["wind"], **on)
+            return fmm_dask.fit(fixes, out, warps=2, iterations=100, covariates=["wind"], **on)
 
     return fit
 

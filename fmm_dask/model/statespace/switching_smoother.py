@@ -16,6 +16,8 @@ from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Timeline, discretise
 
 _PIECES_AT_ONCE = 20_000  # bounds the memory
+_SLOTS = 251
+_SAME_TIME = 1e-8  # relatively; equal pieces late in a long track differ by nearly this in rounding
 
 
 class Process(NamedTuple):
@@ -58,16 +60,19 @@ def split(
 def _filter_backward(process: Process, pieces: Pieces, transitions: np.ndarray, backward: np.ndarray) -> None:
     """Fill the transitions, and from the last edge's message the others, each without its own fix."""
     shape, systems, with_fix = process.shape, process.systems, backward[0].copy()
-    latest = np.full(len(systems), -1)  # the piece whose transition was last worked out
+    # Few times recur, so a hash table by state and time holds the piece whose transition was worked out.
+    known = np.full((len(systems), _SLOTS), -1)
     for piece in range(len(pieces.cell) - 1, -1, -1):
         cell, time, fix = pieces.cell[piece], pieces.time[piece], pieces.fix_at[piece]
         state, transition, later = process.state[cell], transitions[piece], backward[piece + 1]
-        if latest[state] >= 0 and abs(pieces.time[latest[state]] - time) <= 1e-11 * time:
+        slot = int(time * 7919) % _SLOTS
+        twin = known[state, slot]
+        if twin >= 0 and abs(pieces.time[twin] - time) <= _SAME_TIME * time:
             for entry in range(len(transition)):
-                transition[entry] = transitions[latest[state], entry]
+                transition[entry] = transitions[twin, entry]
         else:
             discretise(shape, systems[state], time, transition)
-            latest[state] = piece
+            known[state, slot] = piece
         if fix >= 0:
             steps.update_backward(shape, process.observed[fix], later, with_fix)
         swing = process.swings[state, process.reach[cell]]
