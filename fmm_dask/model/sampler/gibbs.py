@@ -50,7 +50,17 @@ def _update_errors(
         reaches[chain.reach[cell]] += 1
     spare, parameters = np.empty(max(len(work.forward), len(SCALES))), errors_of(chain.theta)
     sweep_errors(
-        model, work, spare, target.grid.first_cell, fixes, parameters, chain.component, counts, reaches, rng
+        model,
+        work,
+        spare,
+        target.grid.first_cell,
+        target.widest_reach,
+        fixes,
+        parameters,
+        chain.component,
+        counts,
+        reaches,
+        rng,
     )
     for row in range(len(counts)):
         _draw_shares(counts[row], chain.shares[row], rng)
@@ -77,11 +87,12 @@ def _sweeps(
         cuts, row = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)], trace[number - first]
         transitions = transition_probabilities(grid, process)
         bonds = survival(grid.timeline.widths, -math.log(cuts))
-        sweep_states(model, work, grid, process, transitions, bonds, rng)
-        if number % 2 == 0:
-            _update_errors(target, chain, model, work, rng)
-        elif number % 4 == 1 and len(target.windows):
-            sweep_windows(target, chain, model, work, transitions, rng)
+        if number >= 0:
+            sweep_states(model, work, grid, process, transitions, bonds, rng)
+            if number % 2 == 0:
+                _update_errors(target, chain, model, work, rng)
+            elif number % 4 == 1 and len(target.windows):
+                sweep_windows(target, chain, model, work, transitions, rng)
         parameter_moves.draw_uninformed(target, chain.theta, rng)
         row[0] = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
@@ -94,7 +105,7 @@ def _sweeps(
 def run_sweeps(
     target: Target, chain: Chain, first: int, count: int, tuning: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Advance by `count` sweeps, numbered from `first`.
+    """Advance by `count` sweeps, numbered from `first`. Those below 0 leave the cells and fixes as they are.
 
     Returns each one's log posterior, and while `tuning` also its gradient along the chain's directions.
     """

@@ -3,9 +3,9 @@
     acceptance = likelihood ratio * ratio of the transitions out of the window * ratio of prior / proposal
 
 Some windows have two explanations with nothing likely between them. In a long gap the animal rested or it
-roamed, and the proposal is the prior. Where it came back to the same spot, half the proposals say that it
-stayed there, and make each fix inside an excursion or an outlier. The others say that it travelled, and lean
-towards the states that fit its steps.
+roamed, and the proposal is the prior. Where one fix lies far from two at the same spot, half the proposals
+say that it stayed there, and make that fix an excursion or an outlier. The others say that it travelled, and
+lean towards the states that fit its steps.
 """
 
 import math
@@ -27,6 +27,7 @@ from fmm_dask.model.rate.hidden_markov import (
     survival,
     transition_into,
 )
+from fmm_dask.model.rate.returns import returns
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
 from fmm_dask.model.statespace import steps, switching
@@ -34,8 +35,6 @@ from fmm_dask.model.statespace.switching import Switching
 from fmm_dask.sensors import GPS
 
 _SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL  # cells
-_MOST_AWAY = 4  # fixes
-_SAME_SPOT = 0.15  # of the distance away
 _GAP_TRIES, _RETURN_TRIES = 2, 10
 _OUTLIER = 0.25  # the share of outliers among those
 _UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
@@ -44,19 +43,12 @@ _SKIPPED = 0.2  # so that a window does not always shut out those that it overla
 
 
 def find_windows(grid: Grid, fixes: Fixes, reaches: np.ndarray, share_prior: np.ndarray) -> np.ndarray:
-    """(window, 2) their first and last fixes, in order. Those inside are from GPS, and cannot lag."""
-    xy, coarse = fixes.xy, np.cumsum((fixes.group != GPS) | share_prior[GPS, LAGS > 0].any())
-    first = np.flatnonzero(np.diff(grid.first_cell) >= _SHORTEST_GAP)
-    windows = [np.column_stack([first, first + 1])]
-    for count in range(1, min(_MOST_AWAY + 1, len(xy) - 1) if len(reaches) > 1 else 0):
-        first = np.arange(len(xy) - count - 1)
-        last = first + count + 1
-        away = np.min([np.hypot(*(xy[first + 1 + k] - xy[first]).T) for k in range(count)], axis=0)
-        returns = (np.hypot(*(xy[last] - xy[first]).T) < _SAME_SPOT * away) & (away > 2 * reaches[1])
-        returns &= coarse[last - 1] == coarse[first]
-        returns &= grid.first_cell[last] - grid.first_cell[first] <= _LONGEST_RETURN
-        windows.append(np.column_stack([first, last])[returns])
-    return np.unique(np.vstack(windows), axis=0)
+    """(window, 2) their first and last fixes, in order. A fix inside is from GPS, and cannot lag."""
+    gaps = np.flatnonzero(np.diff(grid.first_cell) >= _SHORTEST_GAP)
+    spikes = returns(fixes.xy, reaches, 1)[0]
+    plain = (fixes.group[spikes + 1] == GPS) & ~share_prior[GPS, LAGS > 0].any()
+    spikes = spikes[plain & (grid.first_cell[spikes + 2] - grid.first_cell[spikes] <= _LONGEST_RETURN)]
+    return np.unique(np.vstack([np.add.outer(gaps, [0, 1]), np.add.outer(spikes, [0, 2])]), axis=0)
 
 
 class _Window(NamedTuple):
@@ -172,6 +164,14 @@ def _prior_over_proposal(
 
 
 @compiled_in_place
+def _too_wide(target: Target, chain: Chain, start: int, end: int) -> bool:
+    excess = 0
+    for cell in range(start, end):
+        excess = max(excess, chain.reach[cell] - target.widest_reach[cell])
+    return excess > 0
+
+
+@compiled_in_place
 def _copy(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], grid: Grid, window: _Window) -> None:
     """Regimes, states, reaches and components."""
     for part in range(3):
@@ -203,7 +203,7 @@ def sweep_windows(
         0,
         model.swings.shape,
     )
-    rows = _MOST_AWAY + 1
+    rows = 2
     fits = (
         np.zeros((rows, reaches)),
         np.zeros((rows, len(SCALES))),
@@ -226,6 +226,8 @@ def sweep_windows(
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
                 _observe(target, chain, model, window, variance)
+            if _too_wide(target, chain, start, end):
+                continue
             tried = switching.score(model, start, end, forward, work.backward[end], spare, False)
             tried += math.log(_prior_over_proposal(grid, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():

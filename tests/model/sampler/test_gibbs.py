@@ -37,9 +37,14 @@ def make_template(bank, tag):
     ladder = Ladder(
         np.array([8.0, 30, 110, 400, 400]), 100.0, np.array([0.0, 60, 200] if tag == "gps" else [0.0])
     )
-    windows = np.array([[0, 2], [1, 4], [6, 7], [9, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]])
+    windows = np.array(
+        [[0, 2], [1, 3], [3, 5], [6, 7], [11, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]]
+    )
     return target._replace(
-        ladder=ladder, reach_prior=priors.reach_prior(len(ladder.reaches)), windows=windows
+        ladder=ladder,
+        reach_prior=priors.reach_prior(len(ladder.reaches)),
+        windows=windows,
+        widest_reach=np.full(len(grid.width), 7, np.int8),
     )
 
 

@@ -64,6 +64,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
     ladder = Ladder(np.geomspace(10, 300, states), 100.0, np.array([0.0, 30, 90, 250, 700])[:reaches])
+    widest = np.minimum([4, 4, 4, 2], reaches - 1).astype(np.int8)
     share_prior = np.zeros_like(target.share_prior)
     share_prior[:, [0, 2]] = 5, 1
     target = target._replace(
@@ -71,9 +72,10 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
         share_prior=share_prior,
         reach_prior=np.array([4, 0.5, 0.4, 0.3, 0.3])[:reaches],
         windows=np.array([[0, 2]]),
+        widest_reach=widest,
     )
     chain = starting.initial_chain(target, 0, rng)
-    chain.theta[:], chain.component[:] = target.prior[:, 0], 0
+    chain.theta[:], chain.component[:], chain.reach[:] = target.prior[:, 0], 0, 0
     chain.process.weight[:] = np.linspace(2, 1, states)  # the regimes are alike, so they need no listing
     transitions, errors = transition_probabilities(grid, chain.process), reaches > 1
     movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
@@ -93,7 +95,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
             model.state[:] = state
             chance = (1 - holds) * fresh[range(4), state] + holds * (np.roll(state, 1) == state)
             prior = np.log(chance).sum() + log_urn(component, share_prior[0])
-            for reach in itertools.product(range(reaches), repeat=4):
+            for reach in itertools.product(*map(range, widest + 1)):
                 model.reach[:] = reach
                 outcomes.append((*state, *reach, component[1]))
                 density.append(
@@ -147,8 +149,8 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
     assert np.median(above) < 0.2 and len(np.unique(above)) > 50
 
 
-def test_windows_are_the_long_gaps_and_the_returns_to_one_spot():
+def test_windows_are_the_long_gaps_and_the_lone_fixes_away_from_one_spot():
     times, x = np.append(np.arange(8.0), 20), np.array([0, 900, 5, 2000, 4000, 4100, 2010, 7000, 9000.0])
     fixes = mixture.make_fixes(np.column_stack([x, 0 * x]), np.tile([200.0, 0, 200], (9, 1)), np.zeros(9))
     found = find_windows(cells.make_grid(times, 24.0, 0.0), fixes, np.array([0, 30.0]), Robust.share_prior)
-    assert found.tolist() == [[0, 2], [3, 6], [7, 8]]
+    assert found.tolist() == [[0, 2], [7, 8]]
