@@ -27,7 +27,6 @@ class Target(NamedTuple):
     informed: np.ndarray  # (parameter,) whether the likelihood depends on it
     share_prior: np.ndarray  # (group, component)
     reach_prior: np.ndarray  # (reach,)
-    widest_reach: np.ndarray  # (cell,)
     windows: np.ndarray  # see `find_windows`
 
 

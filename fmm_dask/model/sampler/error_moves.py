@@ -44,13 +44,7 @@ def _pattern(number: int, reaches: int) -> tuple[int, int]:
 
 @compiled_without_allocation
 def _place_excursion(
-    model: Switching,
-    work: Workspace,
-    early: int,
-    late: int,
-    widest: int,
-    counts: np.ndarray,
-    rng: np.random.Generator,
+    model: Switching, work: Workspace, early: int, late: int, counts: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Gibbs over no excursion in two cells before a fix, and one of any reach in either.
 
@@ -72,7 +66,7 @@ def _place_excursion(
         one, other = _pattern((first + number) % patterns if number < width else -1, reaches)
         set_lane(work.tried, 0, number, model.swings[state[early], one])
         set_lane(work.tried, 1, number, model.swings[state[late], other])
-        work.odds[number] = counts[one + other] * (number < width and one + other <= widest)
+        work.odds[number] = counts[one + other] * (number < width)
     work.odds[LANES - 1] = (counts[0] + pair) * width / patterns
     swings = work.tried[0], work.tried[1]
     for entry in range(len(work.forward)):
@@ -125,7 +119,6 @@ def sweep_errors(
     work: Workspace,
     spare: np.ndarray,
     first_cell: np.ndarray,
-    widest: np.ndarray,
     fixes: mixture.Fixes,
     parameters: mixture.ErrorParameters,
     component: np.ndarray,
@@ -153,12 +146,12 @@ def sweep_errors(
             own[component[fix]] -= 1
         if cell >= 0:
             if cell == early and len(reach_counts) > 1:
-                _place_excursion(model, work, early, late, widest[cell], reach_counts, rng)
+                _place_excursion(model, work, early, late, reach_counts, rng)
             # That outdates the backward messages between the two.
             if len(reach_counts) > 1 and not early <= cell < late:
                 reach_counts[model.reach[cell]] -= 1
                 new = choose(reach_counts, rng.random() * other_reaches)
-                if new != model.reach[cell] and new <= widest[cell]:
+                if new != model.reach[cell]:
                     _update_reach(model, work, spare, cell, new, rng)
                 if fix >= 0:
                     _swap_explanation(

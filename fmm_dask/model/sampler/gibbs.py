@@ -54,7 +54,6 @@ def _update_errors(
         work,
         spare,
         target.grid.first_cell,
-        target.widest_reach,
         fixes,
         parameters,
         chain.component,

@@ -17,7 +17,6 @@ from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.rate.ladder import make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
-from fmm_dask.model.rate.returns import widest_reaches
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed, reach_prior
@@ -69,7 +68,6 @@ def make_target(
         informed(tethered, bool(gps.any()), not gps.all()),
         np.array(errors.share_prior),
         reach_prior(len(ladder.reaches)),
-        widest_reaches(grid, fixes.xy, ladder.reaches),
         find_windows(grid, fixes, ladder.reaches, errors.share_prior),
     )
 
@@ -104,7 +102,7 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         np.clip(mean + 0.5 * sd * rng.standard_normal(PARAMETERS).clip(-2, 2), *target.bounds.T),
         _nearest(away / error, SCALES[LAGS == 0]) * gross,
         target.share_prior / target.share_prior.sum(1, keepdims=True),
-        np.minimum(reach, target.widest_reach),
+        reach,
         target.reach_prior / target.reach_prior.sum(),
         initial_process(grid, state, len(ladder.steps)),
         np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],

@@ -6,6 +6,9 @@ Some windows have two explanations with nothing likely between them. In a long g
 roamed, and the proposal is the prior. Where one fix lies far from two at the same spot, half the proposals
 say that it stayed there, and make that fix an excursion or an outlier. The others say that it travelled, and
 lean towards the states that fit its steps.
+
+A trip of several fixes gets no window. The likelihood can prefer an excursion at each of them, which would
+send a bird home between each two fixes. The chains start such a trip as travel, and seldom leave that.
 """
 
 import math
@@ -27,7 +30,6 @@ from fmm_dask.model.rate.hidden_markov import (
     survival,
     transition_into,
 )
-from fmm_dask.model.rate.returns import returns
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
 from fmm_dask.model.statespace import steps, switching
@@ -35,6 +37,7 @@ from fmm_dask.model.statespace.switching import Switching
 from fmm_dask.sensors import GPS
 
 _SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL  # cells
+_SAME_SPOT = 0.15  # of the distance away
 _GAP_TRIES, _RETURN_TRIES = 2, 10
 _OUTLIER = 0.25  # the share of outliers among those
 _UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
@@ -45,7 +48,8 @@ _SKIPPED = 0.2  # so that a window does not always shut out those that it overla
 def find_windows(grid: Grid, fixes: Fixes, reaches: np.ndarray, share_prior: np.ndarray) -> np.ndarray:
     """(window, 2) their first and last fixes, in order. A fix inside is from GPS, and cannot lag."""
     gaps = np.flatnonzero(np.diff(grid.first_cell) >= _SHORTEST_GAP)
-    spikes = returns(fixes.xy, reaches, 1)[0]
+    away, back = (np.hypot(*(later - fixes.xy[:-2]).T) for later in (fixes.xy[1:-1], fixes.xy[2:]))
+    spikes = np.flatnonzero((back < _SAME_SPOT * away) & (away > 2 * np.append(reaches, np.inf)[1]))
     plain = (fixes.group[spikes + 1] == GPS) & ~share_prior[GPS, LAGS > 0].any()
     spikes = spikes[plain & (grid.first_cell[spikes + 2] - grid.first_cell[spikes] <= _LONGEST_RETURN)]
     return np.unique(np.vstack([np.add.outer(gaps, [0, 1]), np.add.outer(spikes, [0, 2])]), axis=0)
@@ -164,14 +168,6 @@ def _prior_over_proposal(
 
 
 @compiled_in_place
-def _too_wide(target: Target, chain: Chain, start: int, end: int) -> bool:
-    excess = 0
-    for cell in range(start, end):
-        excess = max(excess, chain.reach[cell] - target.widest_reach[cell])
-    return excess > 0
-
-
-@compiled_in_place
 def _copy(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], grid: Grid, window: _Window) -> None:
     """Regimes, states, reaches and components."""
     for part in range(3):
@@ -226,8 +222,6 @@ def sweep_windows(
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
                 _observe(target, chain, model, window, variance)
-            if _too_wide(target, chain, start, end):
-                continue
             tried = switching.score(model, start, end, forward, work.backward[end], spare, False)
             tried += math.log(_prior_over_proposal(grid, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():

@@ -44,7 +44,6 @@ def make_template(bank, tag):
         ladder=ladder,
         reach_prior=priors.reach_prior(len(ladder.reaches)),
         windows=windows,
-        widest_reach=np.full(len(grid.width), 7, np.int8),
     )
 
 

@@ -64,7 +64,6 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
     ladder = Ladder(np.geomspace(10, 300, states), 100.0, np.array([0.0, 30, 90, 250, 700])[:reaches])
-    widest = np.minimum([4, 4, 4, 2], reaches - 1).astype(np.int8)
     share_prior = np.zeros_like(target.share_prior)
     share_prior[:, [0, 2]] = 5, 1
     target = target._replace(
@@ -72,7 +71,6 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
         share_prior=share_prior,
         reach_prior=np.array([4, 0.5, 0.4, 0.3, 0.3])[:reaches],
         windows=np.array([[0, 2]]),
-        widest_reach=widest,
     )
     chain = starting.initial_chain(target, 0, rng)
     chain.theta[:], chain.component[:], chain.reach[:] = target.prior[:, 0], 0, 0
@@ -95,7 +93,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
             model.state[:] = state
             chance = (1 - holds) * fresh[range(4), state] + holds * (np.roll(state, 1) == state)
             prior = np.log(chance).sum() + log_urn(component, share_prior[0])
-            for reach in itertools.product(*map(range, widest + 1)):
+            for reach in itertools.product(range(reaches), repeat=4):
                 model.reach[:] = reach
                 outcomes.append((*state, *reach, component[1]))
                 density.append(
