@@ -24,7 +24,7 @@ from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Switching
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
-_CUTS = (0.0, 1e3, 0.0, 3.0)
+_CUTS = (0.0, 1e3, 0.3, 3.0)
 
 
 @compiled

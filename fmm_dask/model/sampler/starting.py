@@ -115,9 +115,10 @@ def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator)
     own, gradients = np.ix_(np.arange(len(chain.directions)), target.informed), []
     floor = np.diag(target.prior[target.informed, 1] ** -2.0)
     for stage in range(_STAGES):
-        # The parameters settle first, or the states would bend to suit wherever those began.
+        # Precise fixes give good first states. The parameters settle to those before the states may bend.
         count = max(sweeps // _STAGES, 2)
-        slopes = run_sweeps(target, chain, 0 if stage else -count, count, _TUNING, rng)[:, 1:]
+        first = -count if stage == 0 and are_precise(target.fixes) else 0
+        slopes = run_sweeps(target, chain, first, count, _TUNING, rng)[:, 1:]
         gradients.append(np.linalg.solve(chain.directions[own], slopes[np.isfinite(slopes).all(1)].T).T)
         seen = np.vstack(gradients[len(gradients) // 2 :])
         if stage < _STAGES - 1 and len(seen):
