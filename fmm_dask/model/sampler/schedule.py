@@ -11,7 +11,7 @@ import numpy as np
 from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
 _FIRST_CHECK, _GROWTH = 800, 1.3  # sweeps; and of those so far, from each check to the next
-_FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 6e6, 1200, 10_000
+_FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 4e6, 1200, 10_000
 
 
 class Round(NamedTuple):
