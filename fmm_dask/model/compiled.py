@@ -49,3 +49,9 @@ def compiled_in_place(function: Function) -> Function:
 def compiled_without_allocation(function: Function) -> Function:
     """Like `compiled_in_place`, for a function too long to be copied into each of its callers."""
     return _jit(function, allocates=False, inline=False)
+
+
+def compile_callee(function: Any, *arguments: Any) -> Any:
+    """As compiled code would call it with these values or Numba types. Returns the type of its result."""
+    kinds = tuple(one if isinstance(one, numba.types.Type) else numba.typeof(one) for one in arguments)
+    return function.get_call_template(kinds, {})[0].cases[0].return_type

@@ -14,7 +14,8 @@ import time
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from contextvars import ContextVar
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,9 @@ _LONGEST_WAIT_SECONDS = 180  # the holder may have been suspended
 _IMPORT = re.compile(r"\n *+(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)")
 _NAME = re.compile(r"([\w.*]+)(?: +as +\w+)?")
 _COMMENT = re.compile(r"#.*")
+
+# What to do, once, on finding that another process is compiling the function that this one has called.
+meanwhile: ContextVar[Callable[[], None]] = ContextVar("meanwhile", default=lambda: None)
 
 
 class CompiledCache(NullCache):
@@ -94,7 +98,7 @@ class Entries:
         if (data := self._load(path, key)) is not None:
             return data
         on_compiling.get()()
-        with _turn(path.with_suffix(".lock")):
+        with _turn(path.with_suffix(".lock"), meanwhile.get() if form == "executable" else lambda: None):
             if (data := self._load(path, key)) is None:
                 self._save(path, key, data := make())
         return data
@@ -107,20 +111,20 @@ class Entries:
         return None
 
     def _save(self, path: Path, key: str, data: Any) -> None:
-        code, partial = serialize.dumps(data), path.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
+        code, unfinished = serialize.dumps(data), path.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
         with contextlib.suppress(OSError):  # a full quota costs only the next process's time
             try:
-                partial.write_bytes(self._checksum(key, code) + code)
-                partial.replace(path)
+                unfinished.write_bytes(self._checksum(key, code) + code)
+                unfinished.replace(path)
             finally:
-                partial.unlink(missing_ok=True)
+                unfinished.unlink(missing_ok=True)
 
     def _checksum(self, key: str, code: bytes) -> bytes:
         return hashlib.sha256(f"{self._origin} {key} {zlib.crc32(code)}".encode()).digest()
 
 
 @contextlib.contextmanager
-def _turn(path: Path) -> Iterator[None]:
+def _turn(path: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
     """Wait for whoever holds the lock, which ends with its process. Without one, work is merely repeated."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ImportError, OSError):
@@ -131,7 +135,8 @@ def _turn(path: Path) -> Iterator[None]:
                 with contextlib.suppress(BlockingIOError):
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     break
-                time.sleep(0.02)
+                while_waiting()
+                while_waiting = partial(time.sleep, 0.02)
         try:
             yield
         finally:

@@ -7,10 +7,13 @@ typical fix intervals.
 """
 
 import math
+from contextvars import copy_context
+from functools import partial
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled
+from fmm_dask.model.compiled import compile_callee, compiled
+from fmm_dask.model.compiled_cache import meanwhile
 from fmm_dask.model.observation.mixture import SCALES
 from fmm_dask.model.rate.hidden_markov import survival, transition_probabilities
 from fmm_dask.model.rate.prior import update_prior
@@ -101,6 +104,17 @@ def _sweeps(
             parameter_moves.log_posterior(target, chain, chain.kernel[0], chain.theta, moved, rivals, slopes)
 
 
+def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np.random.Generator) -> None:
+    """Another process is compiling `_sweeps` from its beginning, and will find these ready."""
+    work = compile_callee(make_workspace, model, 0, 0)
+    transitions = compile_callee(transition_probabilities, target.grid, chain.process)
+    compile_callee(_update_errors, target, chain, model, work, rng)
+    compile_callee(sweep_windows, target, chain, model, work, transitions, rng)
+    rivals = compile_callee(parameter_moves.make_rivals, target, model, 0)
+    compile_callee(parameter_moves.update_kernel, target, chain, model, rivals, 0.0, rng)
+    compile_callee(parameter_moves.update_theta, target, chain, model, rivals, 0, 0.0, rng)
+
+
 def run_sweeps(
     target: Target, chain: Chain, first: int, count: int, tuning: float, rng: np.random.Generator
 ) -> np.ndarray:
@@ -117,5 +131,7 @@ def run_sweeps(
     swings, observed = np.empty((len(ladder.steps), len(ladder.reaches))), np.empty((len(chain.component), 5))
     model = Switching(target.shape, timeline, table, swings, chain.process.state, chain.reach, observed)
     trace = np.full((count, 1 + len(chain.directions)), np.nan)
-    _sweeps(target, chain, model, (messages[0], messages[1]), first, tuning, trace, rng)
+    context = copy_context()
+    context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))
+    context.run(_sweeps, target, chain, model, (messages[0], messages[1]), first, tuning, trace, rng)
     return trace
