@@ -121,6 +121,26 @@ def test_of_those_that_lack_a_function_one_makes_it_and_the_others_wait(package)
     assert (len(made), len(package.files())) == (1, 1)
 
 
+def test_one_that_waits_does_its_other_work_once(package):
+    function, making, helped = package.load().scaled, threading.Event(), threading.Semaphore(0)
+
+    def make():
+        making.set()
+        assert helped.acquire(timeout=60)
+        time.sleep(0.1)
+        return "code"
+
+    def fetch(second):
+        compiled_cache.meanwhile.set(helped.release)
+        assert not second or making.wait(60)
+        entries = compiled_cache.Entries(function.py_func)
+        return entries.kept("executable", (), function.targetctx.codegen(), make)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(fetch, range(2))) == ["code"] * 2
+    assert not helped.acquire(blocking=False)
+
+
 def test_a_named_tuple_that_is_only_passed_in_may_change_its_fields(package):
     for fields in ("left right", "right left"):
         (package.folder / "pair.py").write_text(SOURCES["pair.py"].replace("left right", fields))
