@@ -41,6 +41,7 @@ DIAGNOSED_RECORDS = (
     "distance",
     "log_posterior",
     "error_parameters",
+    "shares",
     "coarse_error",
 )
 
@@ -105,6 +106,7 @@ def _parameters(settings: Settings, track: Track, draws: Arrays) -> Arrays:
     interval, (usual, [sensor]) = chains.interval_of(track), usual_error(track, settings)
     hours, variance = interval * Clock.of(track).hours, np.exp(2 * draws["error_parameters"][..., GPS])
     gps_error = np.sqrt(variance * usual[0, 0] + track.resolution**2 * np.maximum(1 - variance, 0))
+    gps_error *= mixture.median_scale(draws["shares"][..., GPS, :])
     return {
         "kernel_index": draws["kernel"],
         "phi": draws["phi"] * interval,
@@ -187,7 +189,7 @@ def of_chains(
         "grade_scale": mixture.SCALES,
         "grade_lag": mixture.LAGS,
     }
-    coupled, tethered = (len(part) == 2 for part in target.shape[1:])
+    coupled, tethered = len(target.shape[1]) == 2, bool(target.fixes.reaches.any())
     attrs = {
         "interval": interval,
         "centre": list(chains.centre_of(track)),

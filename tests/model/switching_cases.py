@@ -7,6 +7,7 @@ import pytest
 
 from fmm_dask.model.kernels.dynamics import Ladder, Movement, make_kernels, realise
 from fmm_dask.model.kernels.state_space import unpack
+from fmm_dask.model.observation.excursions import tethered
 from fmm_dask.model.rate.cells import Grid, make_grid
 from fmm_dask.model.sampler.priors import MOVEMENT, Priors
 from fmm_dask.model.statespace import steps, switching
@@ -14,14 +15,16 @@ from fmm_dask.model.statespace.switching_smoother import Process
 from tests.reference import dense_switching
 
 GPS_SHAPE, ARGOS_SHAPE = steps.shape_of(4, False, True), steps.shape_of(3, True, False)
+ROUND_SHAPE = steps.shape_of(3, False, False)  # in which the chains run on GPS fixes
 # Ties at the start, inside and at the end, a burst, and a long gap.
 TIMES = np.cumsum([0, 0, 1, 0.8, 1.3, 0, 1, 1e-5, 1e-5, 1e-5, 2.4, 1, 200, 1, 0.3, 1, 0])
-LADDER = Ladder(np.geomspace(3, 600, 5), 100.0, np.array([0.0, 40, 300]))
+LADDER, SWINGS = Ladder(np.geomspace(3, 600, 5), 100.0), np.array([5.0, 40, 300])
 USUAL_MOVEMENT = Movement(*Priors().table()[:MOVEMENT, 0])
 
 # The shapes that default fits do not use are compiled for these tests alone.
 CASES = [
     pytest.param(("resident", GPS_SHAPE), id="resident-round-tethered"),
+    pytest.param(("resident", ROUND_SHAPE), id="resident-round"),
     pytest.param(("resident", ARGOS_SHAPE), id="resident-elliptical"),
     pytest.param(("bm", GPS_SHAPE), id="bm-round-tethered"),
     pytest.param(("ibm", ARGOS_SHAPE), id="ibm-elliptical"),
@@ -29,7 +32,6 @@ CASES = [
         pytest.param((kernel, steps.shape_of(*sizes)), id=f"{kernel}-{name}", marks=pytest.mark.system)
         for kernel, name, sizes in [
             ("resident", "elliptical-tethered", (4, True, True)),
-            ("resident", "round", (3, False, False)),
             ("gaussian", "round-tethered", (7, False, True)),
             ("tail_up", "elliptical", (6, True, False)),
         ]
@@ -47,7 +49,7 @@ class Case(NamedTuple):
 
     def path(self):
         shape, systems, swings, state, reach, _ = self.process
-        swing = swings[state, reach] if len(shape[2]) == 2 else None
+        swing = swings[reach] if len(shape[2]) == 2 else None
         return dense_switching.make_path(self.grid.edges, self.grid.timeline.gain, systems[state], swing)
 
     def model(self):
@@ -66,9 +68,10 @@ class Case(NamedTuple):
 def make_case(bank, kernel, shape, movement=USUAL_MOVEMENT, seed=0):
     rng, grid = np.random.default_rng(seed), make_grid(TIMES, 24.0, 0.0)
     kernels = make_kernels([unpack(bank(kernel).form)])
-    systems, swings = realise(kernels, 0, movement, LADDER, len(shape[0]), len(shape[2]) == 2)
-    state, reach = (rng.integers(count, size=len(grid.width), dtype=np.int8) for count in swings.shape)
+    systems = realise(kernels, 0, movement, LADDER, len(shape[0]) + 1 - len(shape[2]))
+    systems = tethered(systems, kernel == "resident") if len(shape[2]) == 2 else systems
+    state, reach = (rng.integers(len(own), size=len(grid.width), dtype=np.int8) for own in (systems, SWINGS))
     errors = rng.uniform(20, 400, (len(TIMES), 1)) * ([1, -1.2, 3] if len(shape[1]) == 2 else [1, 0, 1])
     moves = rng.normal(0, 80, (len(TIMES), 2)) * np.sqrt(np.diff(TIMES, prepend=-9))[:, None]
     xy = moves.cumsum(0) + rng.normal(0, 10, moves.shape)
-    return Case(grid, Process(shape, systems, swings, state, reach, np.hstack([xy, errors])))
+    return Case(grid, Process(shape, systems, SWINGS, state, reach, np.hstack([xy, errors])))

@@ -10,7 +10,7 @@ that fix less its error: the joint density is then exactly the model's, as a fun
 import numpy as np
 
 from fmm_dask.model.kernels.dynamics import Movement, realise
-from fmm_dask.model.observation.mixture import LAGS, SCALES, ErrorParameters, Fixes
+from fmm_dask.model.observation.mixture import LAGS, ROOMY, SCALES, ErrorParameters, Fixes
 from fmm_dask.model.rate import prior as rate_prior
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import REGIMES, RateProcess
@@ -74,17 +74,16 @@ def _draw_shares(concentrations: np.ndarray, rng: np.random.Generator) -> np.nda
 
 
 def _draw_fixes(target: Target, chain: Chain, rng: np.random.Generator) -> Fixes:
-    grid, state, tethered = target.grid, chain.process.state, len(target.shape[2]) == 2
-    movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
-    systems, swings = realise(
-        target.kernels, chain.kernel[0], Movement(*movement), target.ladder, len(target.shape[0]), tethered
+    grid, fixes, (movement, parameters) = target.grid, target.fixes, np.split(chain.theta, [priors.MOVEMENT])
+    systems = realise(
+        target.kernels, chain.kernel[0], Movement(*movement), target.ladder, len(target.shape[0])
     )
-    path = dense_switching.make_path(
-        grid.edges, grid.timeline.gain, systems[state], swings[state, chain.reach] if tethered else None
-    )
-    lag, scale = np.append(0, LAGS[chain.component[1:]]), SCALES[chain.component]
+    path = dense_switching.make_path(grid.edges, grid.timeline.gain, systems[chain.process.state], None)
+    reach = fixes.reaches[chain.component] * (fixes.row == ROOMY)
+    lag, scale = np.append(0, LAGS[chain.component[1:]]), np.where(reach, 1, SCALES[chain.component])
     roots = np.linalg.cholesky(dense_switching.usual_errors(target.fixes, ErrorParameters(*parameters)))
     errors = (roots @ rng.standard_normal((len(lag), 2, 1)))[..., 0] * (scale * np.sqrt(1 - lag))[:, None]
+    errors += reach[:, None] * rng.standard_normal(errors.shape)
     xy, now = target.fixes.xy.copy(), _normal(np.diag(path.first_variance), rng)
     now[0] = xy[0] - errors[0]
     for fix in range(1, len(xy)):
@@ -97,17 +96,15 @@ def _draw_fixes(target: Target, chain: Chain, rng: np.random.Generator) -> Fixes
 
 def draw_from_prior(template: Target, rng: np.random.Generator) -> tuple[Target, Chain]:
     """The template with new positions for its fixes after the first, and the truth behind them."""
-    shares, reach_shares = _draw_shares(template.share_prior, rng), _draw_shares(template.reach_prior, rng)
+    shares = _draw_shares(template.share_prior, rng)
     mixing = np.tril(np.full((priors.PARAMETERS,) * 2, 0.2), -1) * template.informed + np.eye(
         priors.PARAMETERS
     )
     chain = Chain(
         kernel=np.array([_choose(np.exp(template.log_kernel_prior), rng)], np.int64),
         theta=draw_theta(template.prior, rng),
-        component=_choose(shares[template.fixes.group], rng),
+        component=_choose(shares[template.fixes.row], rng),
         shares=shares,
-        reach=_choose(np.tile(reach_shares, (len(template.grid.width), 1)), rng),
-        reach_shares=reach_shares,
         process=draw_rate_process(template.grid, len(template.ladder.steps), rng),
         directions=(mixing * template.prior[:, 1] / 2)[template.informed],
         step_size=np.array([0.5]),

@@ -7,7 +7,7 @@ An exponent of 1 is the paper's warp, and 0 changes the speed alone. Each state'
 its step the size on the ladder, so the other parameters can change while every step keeps its size.
 
 `resident`'s velocity mixes a fast Ornstein-Uhlenbeck mode with that mode smoothed, a CARMA(2, 1) process that
-runs from rough to very smooth. Only it has a pull, and an excursion: the fast mode's integral, which fades.
+runs from rough to very smooth. The faster the animal, the smoother. Only it has a pull.
 """
 
 import math
@@ -21,6 +21,7 @@ from fmm_dask.model.kernels.state_space import MAX_MODES, StateSpaceModel
 from fmm_dask.model.lanes import if_above, zeros
 
 _SHARP_TURN, _FASTEST_TURN, _STRONGEST_PULL = 3.0, 1000.0, 50.0  # for each typical interval
+_STRAIGHTENING = 0.4  # the power of the step with which the odds of the smoothed mode grow
 
 
 class Movement(NamedTuple):
@@ -32,8 +33,6 @@ class Movement(NamedTuple):
     exponent: float
     smooth_logit: float  # of the smoothed mode's share of the velocity's variance
     log_return_time: float
-    log_excursion_time: float
-    log_wander: float  # the sd of the excursions that never cease, over the reference step
 
 
 class Kernels(NamedTuple):
@@ -51,7 +50,6 @@ class Ladder(NamedTuple):
 
     steps: np.ndarray  # (hidden state,) over a typical interval, rising; a repeated one turns sharply
     reference: float  # a step in ordinary travel
-    reaches: np.ndarray  # (reach,) of an excursion, rising from 0
 
 
 def make_kernels(units: list[StateSpaceModel]) -> Kernels:
@@ -79,13 +77,29 @@ def _kept(turns: float) -> float:
 
 
 @compiled_in_place
+def _step_variance(fast: float, turning: float, share: float) -> float:
+    """Of `resident`'s two modes over an interval, by partial fractions of their spectrum."""
+    # Equal rates are a removable singularity.
+    turning = if_above(abs(turning - fast), 1e-5 * fast, turning, fast * (1 + 1e-5))
+    rough, drive = 1 - share, turning * (fast + turning)
+    cross = 2 * math.sqrt(rough * share * turning / (fast + turning))
+    own = rough - drive * (share + cross) / (fast * fast - turning * turning)
+    return own * _kept(fast) + (1 + cross - own) * _kept(turning)
+
+
+@compiled_in_place
+def _smooth_share(movement: Movement, relative_step: float) -> float:
+    return 1 / (1 + math.exp(-movement.smooth_logit - _STRAIGHTENING * math.log(relative_step)))
+
+
+@compiled_in_place
 def speed_and_turning(movement: Movement, family: int, relative_step: float) -> tuple[float, float]:
     """For a step of this many reference steps: the speed in steps, and the reciprocal of the persistence."""
     fast, exponent = math.exp(-movement.log_fast_time), movement.exponent
     slow = fast / (1 + math.exp(movement.log_time_ratio))
     if family == Family.INTEGRATED.value:
         return 1.0, min(slow * math.exp(exponent * math.log(relative_step)), _FASTEST_TURN)
-    share = 1 / (1 + math.exp(-movement.smooth_logit)) if family == Family.RESIDENT.value else 1.0
+    share = _smooth_share(movement, relative_step) if family == Family.RESIDENT.value else 1.0
     rough = (1 - share) * _kept(fast)
     usual, wanted = rough + share * _kept(slow), math.log(relative_step)
     log_speed, turning = wanted, slow
@@ -99,13 +113,11 @@ def speed_and_turning(movement: Movement, family: int, relative_step: float) -> 
 
 
 @compiled
-def realise(
-    kernels: Kernels, kernel: int, movement: Movement, ladder: Ladder, size: int, tethered: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each hidden state: A and W as (2, size, size), and each reach's swing. It also takes lanes."""
+def realise(kernels: Kernels, kernel: int, movement: Movement, ladder: Ladder, size: int) -> np.ndarray:
+    """For each hidden state, A and W as (2, size, size). It also takes lanes."""
     count, family = len(ladder.steps), kernels.family[kernel]
     fast = math.exp(-movement.log_fast_time)
-    systems, swings = zeros((count, 2, size, size), fast), zeros((count, len(ladder.reaches)), fast)
+    systems = zeros((count, 2, size, size), fast)
     for state in range(count):
         drift, diffusion = systems[state, 0], systems[state, 1]
         relative = ladder.steps[state] / ladder.reference
@@ -122,19 +134,12 @@ def realise(
                     own, mirrored = kernels.drift[kernel, i, j], kernels.drift[kernel, j, i]
                     drift[i + 1, j + 1], diffusion[i + 1, j + 1] = turning * own, -turning * (own + mirrored)
         else:
-            share = 1 / (1 + math.exp(-movement.smooth_logit))
+            share = _smooth_share(movement, relative)
             if state and ladder.steps[state] == ladder.steps[state - 1]:
                 turning = max(turning, _SHARP_TURN)
-                speed = 1 / math.sqrt((1 - share) * _kept(fast) + share * _kept(turning))
-            speed /= math.sqrt(1 + 2 * math.sqrt(share * (1 - share) * turning / (fast + turning)))
+            speed = 1 / math.sqrt(_step_variance(fast, turning, share))
             drift[0, 0] = -min(relative**2 * math.exp(-movement.log_return_time), _STRONGEST_PULL)
             drift[0, 1], drift[0, 2] = step * speed * math.sqrt(1 - share), step * speed * math.sqrt(share)
             drift[1, 1], diffusion[1, 1] = -fast, 2 * fast
             drift[2, 1], drift[2, 2] = math.sqrt(turning * (fast + turning)), -turning
-            if tethered:
-                fading = math.exp(-movement.log_excursion_time)
-                drift[-1, 1], drift[-1, -1] = math.sqrt(fading * (fast + fading)), -fading
-        wander = math.exp(movement.log_wander) * ladder.reference * math.sqrt(relative)
-        for reach in range(len(ladder.reaches)):
-            swings[state, reach] = math.sqrt(wander * wander + ladder.reaches[reach] ** 2)
-    return systems, swings
+    return systems

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place
-from fmm_dask.model.distributions import choose
+from fmm_dask.model.distributions import choose_opposite
 from fmm_dask.sensors import GPS
 
 # Each group of fixes has shares of its own: GPS, coarse fixes, and Argos classes B and Z.
 GROUPS, POOR_ARGOS = 3, 2
+ROOMY = GROUPS  # one more row of shares, for the GPS fixes that may be on one of the `excursions`
 SCALES = np.append(10 ** np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5.0]), [1, 3, 1, 3, 1, 3, 1])
 LAGS = np.append(np.zeros(10), [0.5, 0.5, 0.75, 0.75, 0.9, 0.9, 0.97])
 _OUTLIER_SCALE, _WIDEST = 10, int(SCALES.argmax())
@@ -38,6 +39,11 @@ class Fixes(NamedTuple):
     ellipse: np.ndarray  # (fix, 4) log size over the usual, log elongation, and the major axis's direction
     log_usual_size: float  # of the coarse fixes
     resolution: float  # the sd of the coordinates' rounding, which is part of `stated` and never shrinks
+    row: np.ndarray  # (fix,) of the shares: its group, or `ROOMY`
+    reaches: np.ndarray  # (component,) the sd of the excursion that it stands for in that row, or 0
+
+
+BY_FIX = ("xy", "stated", "group", "ellipse", "row")
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:
@@ -61,7 +67,7 @@ def make_fixes(
         log_usual_size = float(np.median(ellipse[group != GPS, 0])) if (group != GPS).any() else 0.0
     ellipse[:, 0] -= log_usual_size
     arrays = np.array(xy, float, order="C"), np.array(stated, float, order="C"), group.astype(np.int8)
-    return Fixes(*arrays, ellipse, log_usual_size, float(resolution))
+    return Fixes(*arrays, ellipse, log_usual_size, float(resolution), arrays[2], np.zeros(len(SCALES)))
 
 
 @compiled_in_place
@@ -81,6 +87,13 @@ def usual_covariance(
 
 
 @compiled_in_place
+def widening(fixes: Fixes, fix: int, component: int) -> tuple[float, float]:
+    """The factor on C, and the variance that an excursion adds to each axis."""
+    reach = fixes.reaches[component] * (fixes.row[fix] == ROOMY)
+    return 1.0 if reach else SCALES[component] ** 2, reach * reach
+
+
+@compiled_in_place
 def observe(
     fixes: Fixes, fix: int, component: int, usual: tuple[float, float, float], out: np.ndarray
 ) -> None:
@@ -89,8 +102,9 @@ def observe(
     stretch = 1 / (1 - lag)
     for axis in range(2):
         out[axis] = (fixes.xy[fix, axis] - lag * fixes.xy[before, axis]) * stretch
-    variance = SCALES[component] ** 2 * stretch
-    out[2], out[3], out[4] = variance * usual[0], variance * usual[1], variance * usual[2]
+    factor, added = widening(fixes, fix, component)
+    factor *= stretch
+    out[2], out[3], out[4] = factor * usual[0] + added, factor * usual[1], factor * usual[2] + added
 
 
 @compiled_in_place
@@ -108,6 +122,7 @@ def draw_component(
     usual: tuple[float, float, float],
     shares: np.ndarray,
     odds: np.ndarray,
+    old: int,
     uniform: float,
 ) -> int:
     """From its full conditional, given where the other fixes place the animal. `odds` is scratch space."""
@@ -117,8 +132,10 @@ def draw_component(
         odds[k] = 0.0
         if shares[k] > 0:
             lag = LAGS[k] * (fix > 0)
-            kept, noise = (1 - lag) ** 2, SCALES[k] ** 2 * (1 - lag)
-            xx, yy = kept * max(var_x, 0.0) + noise * usual[0], kept * max(var_y, 0.0) + noise * usual[2]
+            factor, added = widening(fixes, fix, k)
+            kept, noise = (1 - lag) ** 2, factor * (1 - lag)
+            xx = kept * max(var_x, 0.0) + noise * usual[0] + added
+            yy = kept * max(var_y, 0.0) + noise * usual[2] + added
             cross = kept * cov_xy + noise * usual[1]
             east, north = own[0] - x - lag * (before[0] - x), own[1] - y - lag * (before[1] - y)
             inverse = 1 / (xx * yy - cross * cross)
@@ -126,7 +143,19 @@ def draw_component(
             if squares < _NEGLIGIBLE_SQUARES:
                 odds[k] = shares[k] * math.exp(-0.5 * squares) * math.sqrt(inverse)
                 total += odds[k]
-    return choose(odds, uniform * total) if total > 0 else _WIDEST * (shares[1] > 0)
+    return choose_opposite(odds, old, uniform) if total > 0 else _WIDEST * (shares[1] > 0)
+
+
+def median_scale(shares: np.ndarray) -> np.ndarray:
+    """From (..., component) shares, the sd of a circular normal with the median error of the first two.
+
+    The fixes pin this down, where they barely tell a narrow error with a heavy tail from a wider one.
+    """
+    weights, squared = shares[..., :2] / shares[..., :2].sum(-1, keepdims=True), np.ones(shares.shape[:-1])
+    for _ in range(20):  # Newton's method, from below
+        beyond = weights * 0.5 ** (squared[..., None] / SCALES[:2] ** 2)
+        squared = squared + (beyond.sum(-1) - 0.5) / (beyond @ (math.log(2) / SCALES[:2] ** 2))
+    return np.sqrt(squared)
 
 
 def is_outlier(scale: np.ndarray, factor: np.ndarray, sensor: np.ndarray) -> np.ndarray:

@@ -90,11 +90,11 @@ def held_into(grid: Grid, kept: np.ndarray, cell: int) -> float:
 
 
 @compiled_in_place
-def transition_into(grid: Grid, process: RateProcess, transitions: Transitions, cell: int) -> float:
-    """P(this cell's state | the one before). 1 past the last cell."""
-    if cell >= len(process.state):
-        return 1.0
-    hold, state = held_into(grid, transitions.hold, cell), process.state[cell]
+def transition_into(
+    grid: Grid, process: RateProcess, transitions: Transitions, cell: int, state: int
+) -> float:
+    """P(this cell has `state` | the one before)."""
+    hold = held_into(grid, transitions.hold, cell)
     fresh = (1 - hold) * transitions.fresh[process.regime[cell], grid.design_row[cell], state]
     return fresh + hold * (state == process.state[cell - 1])
 

@@ -1,6 +1,6 @@
-"""The sizes of step and of excursion that the hidden states stand for, set from the fixes before sampling.
+"""The sizes of step that the hidden states stand for, set from the fixes before sampling.
 
-    steps: a geometric ladder from well under the error up to the animal's longest step
+    steps: a rest well under the error, then a geometric ladder up to the animal's longest step
 
 Fixing the ladder leaves the sampler one way to describe a track, and lets no draw far outrun the animal.
 Running medians keep lone outliers from stretching it.
@@ -12,11 +12,15 @@ import numpy as np
 
 from fmm_dask.model.kernels.dynamics import Ladder
 
-_SPACING, _REACH_SPACING = 1.0, 1.15  # between rungs, in log sd
-_FEWEST_STATES, _MOST_STATES, _MOST_REACHES = 4, 16, 7
-_LOWEST = 0.2  # the lowest state's sd per axis, over the error's
-_TOP = 0.55  # the highest state's sd per axis, over the longest step
-_WIDEST_REACH = 0.5  # over that sd
+_SPACING = 1.0  # between rungs, in log sd
+_FEWEST_RUNGS, _MOST_RUNGS = 3, 14
+_REST = 0.2  # its sd per axis, over the error's
+_LOWEST = (
+    0.6,
+    3.0,
+)  # likewise the lowest rung's. Steps near the error are its rivals, so only slow animals get them.
+_TOP = 0.35  # the highest state's sd per axis, over the longest step
+_SHORT_STEPS, _LEAST_ERROR = 0.1, 0.15  # a quantile; and a share of the stated error
 _REFERENCE_QUANTILE = 0.8
 _TRIP_STEPS = 4  # of the longest steps; two fixes further off than that are no trip
 
@@ -44,12 +48,15 @@ def without_spikes(times: np.ndarray, xy: np.ndarray, error: float, precise: boo
     return np.where(np.hypot(*(narrow - wide).T)[:, None] < reach, narrow, wide)
 
 
-def _spaced(low: float, high: float, spacing: float, fewest: int, most: int) -> np.ndarray:
-    return np.geomspace(low, high, int(np.clip(math.log(high / low) / spacing + 1.5, fewest, most)))
+def likely_error(xy: np.ndarray, stated: float) -> float:
+    """The shortest steps of an animal that rests are about one error long, and often less than is stated."""
+    return float(
+        np.clip(np.quantile(np.hypot(*np.diff(xy, axis=0).T), _SHORT_STEPS), _LEAST_ERROR * stated, stated)
+    )
 
 
 def make_ladder(times: np.ndarray, xy: np.ndarray, error: float, precise: bool) -> Ladder:
-    """`error` is a usual fix's. Only `precise` fixes can tell an excursion from an error."""
+    """`error` is a usual fix's."""
     smooth = without_spikes(times, xy, error, precise)
     # Fixes in a burst are close together, however fast the animal. So steps are also taken on even times.
     even = np.linspace(0, times[-1], max(min(round(times[-1] / (1 if precise else 2)), 20 * len(xy)), 1) + 1)
@@ -58,12 +65,13 @@ def make_ladder(times: np.ndarray, xy: np.ndarray, error: float, precise: bool) 
         steps = usual_steps(times, smooth)
         longest = max(steps.max(), evenly.max(), error)
     else:
-        steps, longest = evenly, max(2 * np.quantile(evenly, 0.99), error)
-    lowest, top = _LOWEST * error, _TOP * longest
-    reaches = _spaced(2 * error, max(_WIDEST_REACH * top, 4 * error), _REACH_SPACING, 1, _MOST_REACHES)
+        steps, longest = evenly, max(3 * np.quantile(evenly, 0.99), error)
+    reference = max(float(np.quantile(steps, _REFERENCE_QUANTILE)) / 1.2, _REST * error)
+    lowest = float(np.clip(reference / 10 / error, *_LOWEST)) * error
+    top = max(_TOP * longest, 2 * lowest)
+    count = int(np.clip(math.log(top / lowest) / _SPACING + 1.5, _FEWEST_RUNGS, _MOST_RUNGS))
     return Ladder(
         # The last state lets an animal that travels straight for days change its course at once.
-        np.append(_spaced(lowest, top, _SPACING, _FEWEST_STATES, _MOST_STATES), top),
-        max(float(np.quantile(steps, _REFERENCE_QUANTILE)) / 1.2, lowest),
-        np.append(0, reaches if precise else []),
+        np.array([_REST * error, *np.geomspace(lowest, top, count), top]),
+        reference,
     )

@@ -114,7 +114,7 @@ def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> 
     for cell in range(len(process.state)):
         state, regime, row = process.state[cell], process.regime[cell], grid.design_row[cell]
         hold = held_into(grid, transitions.hold, cell) * (state == process.state[cell - 1])
-        if hold == 0 or rng.random() * transition_into(grid, process, transitions, cell) >= hold:
+        if hold == 0 or rng.random() * transition_into(grid, process, transitions, cell, state) >= hold:
             fresh[regime, row] += 1
             counts[regime, state] += 1
             heights[row] += height(state, states)

@@ -11,6 +11,7 @@ the animal's travel.
 import numpy as np
 
 from fmm_dask.model.rate.cells import Grid
+from fmm_dask.model.rate.ladder import usual_steps
 
 _PROBABILITY = 0.5
 _SHORTEST_GAP = 3.0  # typical intervals
@@ -24,3 +25,12 @@ def with_round_trips(
     away = (spans > _SHORTEST_GAP) & (rng.random(len(spans)) < _PROBABILITY)
     trips = away * rng.choice(len(steps), len(spans), p=travel / travel.sum())
     return np.maximum(state, np.repeat(trips.astype(state.dtype), np.diff(grid.first_cell)))
+
+
+def with_travel(
+    grid: Grid, steps: np.ndarray, state: np.ndarray, xy: np.ndarray, visited: np.ndarray
+) -> np.ndarray:
+    """(cell,) states that are fast enough for the steps of `xy` to and from the `visited` fixes."""
+    sizes = usual_steps(grid.edges[grid.first_cell], xy) / np.sqrt(2) * (visited[:-1] | visited[1:])
+    needed = np.searchsorted(np.sqrt(steps[:-1] * steps[1:]), sizes)
+    return np.maximum(state, np.repeat(needed.astype(state.dtype), np.diff(grid.first_cell)))

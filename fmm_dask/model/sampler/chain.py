@@ -25,8 +25,7 @@ class Target(NamedTuple):
     prior: np.ndarray  # see `Priors.table`
     bounds: np.ndarray  # (parameter, 2)
     informed: np.ndarray  # (parameter,) whether the likelihood depends on it
-    share_prior: np.ndarray  # (group, component)
-    reach_prior: np.ndarray  # (reach,)
+    share_prior: np.ndarray  # (row, component)
     windows: np.ndarray  # see `find_windows`
 
 
@@ -36,9 +35,7 @@ class Chain(NamedTuple):
     kernel: np.ndarray  # (1,)
     theta: np.ndarray  # (parameter,)
     component: np.ndarray  # (fix,)
-    shares: np.ndarray  # (group, component)
-    reach: np.ndarray  # (cell,)
-    reach_shares: np.ndarray
+    shares: np.ndarray  # (row, component)
     process: RateProcess
     # For Hamiltonian Monte Carlo, tuned during warm-up and then fixed.
     directions: np.ndarray  # (informed parameter, parameter) that whiten theta's conditional posterior
@@ -47,7 +44,7 @@ class Chain(NamedTuple):
 
 @compiled_in_place
 def movement_of(theta: np.ndarray) -> Movement:
-    return Movement(theta[0], theta[1], theta[2], theta[3], theta[4], theta[5], theta[6], theta[7])
+    return Movement(theta[0], theta[1], theta[2], theta[3], theta[4], theta[5])
 
 
 @compiled_in_place

@@ -1,4 +1,4 @@
-"""Moves on the kernel and its parameters, given the hidden states, reaches and components.
+"""Moves on the kernel and its parameters, given the hidden states and components.
 
     gradient along d ~ (log posterior(theta + delta d) - log posterior(theta)) / delta
 
@@ -22,12 +22,12 @@ from fmm_dask.model.sampler.priors import PARAMETERS
 from fmm_dask.model.statespace import switching
 from fmm_dask.model.statespace.switching import Switching
 
-SLOPES = LANES - 1
-LONGEST_STEP = 0.75
+_SLOPES = LANES - 1
+_LONGEST_STEP = 0.75
 _ALWAYS_MOVED = 5  # the first directions, of the parameters that mix slowest; the others take turns
 _LEAPS = 4
 _ACCEPTANCE = 0.8
-_DELTA = 1e-3
+_DELTA, _SECANT = 1e-3, 0.3  # along a direction: for the gradient, and for the curvature
 _MOST_BOUNCES = 20
 
 
@@ -40,11 +40,10 @@ class Rivals(NamedTuple):
 
 
 @compiled
-def make_rivals(target: Target, model: Switching, forward: int) -> Rivals:
+def make_rivals(model: Switching, forward: int) -> Rivals:
     like = splat(0.0)
-    table, swings = zeros(model.transitions.shape, like), zeros(model.swings.shape, like)
-    observed = zeros(model.observed.shape, like)
-    wide = Switching(model.shape, model.timeline, table, swings, model.state, model.reach, observed)
+    table, observed = zeros(model.transitions.shape, like), zeros(model.observed.shape, like)
+    wide = Switching(model.shape, model.timeline, table, model.swings, model.state, model.reach, observed)
     return Rivals(zeros((PARAMETERS,), like), wide, zeros((forward,), like))
 
 
@@ -69,13 +68,8 @@ def set_rivals(
         rivals.theta[k] = theta[k]
         for slope in range(len(moved)):
             set_lane(rivals.theta, k, slope + 1, theta[k] + _DELTA * chain.directions[moved[slope], k])
-    systems, swings = realise(
-        target.kernels, kernel, movement_of(rivals.theta), target.ladder, len(shape[0]), len(shape[2]) == 2
-    )
+    systems = realise(target.kernels, kernel, movement_of(rivals.theta), target.ladder, len(shape[0]))
     switching.tabulate(shape, wide.timeline, systems, wide.transitions)
-    for state in range(len(swings)):
-        for reach in range(swings.shape[1]):
-            wide.swings[state, reach] = swings[state, reach]
     observe_all(target.fixes, errors_of(rivals.theta), chain.component, wide.observed)
 
 
@@ -88,7 +82,6 @@ def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
 @compiled_in_place
 def adopt_first(rivals: Rivals, model: Switching) -> None:
     _copy_first_lane(rivals.model.transitions, model.transitions)
-    _copy_first_lane(rivals.model.swings, model.swings)
     _copy_first_lane(rivals.model.observed, model.observed)
 
 
@@ -113,6 +106,23 @@ def log_posterior(
     for slope in range(len(moved)):
         gradient[slope] = (values[slope + 1] - values[0]) / _DELTA
     return target.log_kernel_prior[kernel] + values[0]
+
+
+@compiled
+def find_curvature(target: Target, chain: Chain, rivals: Rivals, out: np.ndarray) -> None:
+    """Minus the Hessian of the log posterior along the chain's directions, by differences of its gradient."""
+    every, theta = np.arange(len(out)), chain.theta.copy()
+    here, there = np.empty(len(out)), np.empty(len(out))
+    for row in range(-1, len(out)):
+        for k in range(PARAMETERS):
+            theta[k] = chain.theta[k] + (_SECANT * chain.directions[row, k] if row >= 0 else 0.0)
+        for start in range(0, len(out), _SLOPES):
+            slopes = (there if row >= 0 else here)[start:]
+            log_posterior(
+                target, chain, chain.kernel[0], theta, every[start : start + _SLOPES], rivals, slopes
+            )
+        for column in range(len(out) * (row >= 0)):
+            out[row, column] = (here[column] - there[column]) / _SECANT
 
 
 @compiled
@@ -158,15 +168,15 @@ def update_theta(
     rng: np.random.Generator,
 ) -> float:
     """One trajectory, the `number`th. Keeps `model` up to date, and returns the log posterior."""
-    moved, momentum, gradient = np.empty(SLOPES, np.int64), np.empty(SLOPES), np.empty(SLOPES)
+    moved, momentum, gradient = np.empty(_SLOPES, np.int64), np.empty(_SLOPES), np.empty(_SLOPES)
     others, kernel, theta, energy = (
         len(chain.directions) - _ALWAYS_MOVED,
         chain.kernel[0],
         chain.theta.copy(),
         0.0,
     )
-    for slope in range(SLOPES):
-        turn = (number * (SLOPES - _ALWAYS_MOVED) + slope) % others
+    for slope in range(_SLOPES):
+        turn = (number * (_SLOPES - _ALWAYS_MOVED) + slope) % others
         moved[slope], momentum[slope] = (
             slope if slope < _ALWAYS_MOVED else _ALWAYS_MOVED + turn,
             rng.standard_normal(),
@@ -178,17 +188,17 @@ def update_theta(
     for leap in range(_LEAPS + 1):
         tried = log_posterior(target, chain, kernel, theta, moved, rivals, gradient)
         current = current if leap else tried
-        for slope in range(SLOPES):
+        for slope in range(_SLOPES):
             momentum[slope] += gradient[slope] * (step if 0 < leap < _LEAPS else step / 2)
         if leap < _LEAPS and not _drift(target.bounds, chain.directions, moved, theta, momentum, step):
             tried = -math.inf
             break
-    for slope in range(SLOPES):
+    for slope in range(_SLOPES):
         energy -= momentum[slope] ** 2 / 2
     gain = tried - current + energy
     probability = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
     chain.step_size[0] = min(
-        chain.step_size[0] * math.exp(tuning * (probability - _ACCEPTANCE)), LONGEST_STEP
+        chain.step_size[0] * math.exp(tuning * (probability - _ACCEPTANCE)), _LONGEST_STEP
     )
     if rng.random() >= probability:
         return current

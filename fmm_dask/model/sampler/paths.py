@@ -44,7 +44,7 @@ class SwitchingEnsemble(Ensemble):
     first_cell: np.ndarray  # (fix,)
     steps: np.ndarray  # (hidden state,)
     systems: np.ndarray  # (draw, hidden state, 2, size, size)
-    swings: np.ndarray  # (draw, hidden state, reach)
+    swings: np.ndarray  # (draw, reach)
     state: np.ndarray  # (draw, cell)
     reach: np.ndarray  # (draw, cell)
     component: np.ndarray  # (draw, fix)
@@ -60,9 +60,7 @@ class SwitchingEnsemble(Ensemble):
     def observed(self, draw: int, stretch: Stretch | None) -> np.ndarray:
         """With a `stretch`, only the fixes after its first are filled in."""
         own, fixes = slice(stretch.first, stretch.last + 1) if stretch else slice(None), self.fixes
-        fixes = fixes._replace(
-            xy=fixes.xy[own], stated=fixes.stated[own], group=fixes.group[own], ellipse=fixes.ellipse[own]
-        )
+        fixes = fixes._replace(**{name: getattr(fixes, name)[own] for name in mixture.BY_FIX})
         observed = np.empty((len(self.times), 5))
         observed[own] = observations(fixes, self.error_parameters[draw], self.component[draw][own])
         return observed
@@ -82,7 +80,7 @@ class SwitchingEnsemble(Ensemble):
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
         """The variance that steps and excursions add up to."""
         state = self.state[draw]
-        rate = self.steps[state] ** 2 + self.swings[draw, state, self.reach[draw]] ** 2
+        rate = self.steps[state] ** 2 + self.swings[draw, self.reach[draw]] ** 2
         return np.interp(
             queries / self.interval, self.edges, np.append(0, np.cumsum(rate * np.diff(self.edges)))
         )

@@ -21,20 +21,17 @@ SHORTEST_FAST_TIME = 0.02  # fixes cannot rule out shorter ones, under which spe
 LIMIT = 5.0  # sds, beyond which a normal prior is cut, or a collar that repeats one position has no error
 HEAVY_LIMIT = 12.0  # likewise for Student's t
 KNOWN_ERROR = LogNormal(1, 0.05)
-REACH_CONCENTRATIONS = 20.0, 0.3  # of no excursion, and of the shortest; they fall with the reach
 
 
 class Priors(NamedTuple):
     """In the order of `Movement`, then `ErrorParameters`."""
 
     scale: LogNormal = LogNormal(1, 0.35)
-    fast_time: LogNormal = LogNormal(0.12, 0.6, degrees=3)
+    fast_time: LogNormal = LogNormal(0.1, 0.6)
     time_ratio: LogNormal = LogNormal(8, 1.5)
     exponent: Normal = Normal(-0.3, 0.7)
-    smooth_logit: Normal = Normal(0, 0.7, degrees=3)
+    smooth_logit: Normal = Normal(0, 1.0)
     return_time: LogNormal = LogNormal(30, 2.5)
-    excursion_time: LogNormal = LogNormal(0.2, 0.3)
-    wander: LogNormal = LogNormal(0.06, 0.5, degrees=3)
     gps_factor: LogNormal = LogNormal(1, 1)
     coarse_factor: LogNormal = LogNormal(1, 1)
     size_power: Normal = Normal(0.55, 0.2)
@@ -63,13 +60,7 @@ def bounds_of(table: np.ndarray) -> np.ndarray:
     return bounds
 
 
-def informed(excursions: bool, gps: bool, coarse: bool) -> np.ndarray:
+def informed(gps: bool, coarse: bool) -> np.ndarray:
     """(parameter,) whether a track with such fixes says anything of it."""
-    needs = dict.fromkeys(("excursion_time", "wander"), excursions) | {"gps_factor": gps}
-    needs |= dict.fromkeys(("coarse_factor", "size_power", "elongation_power"), coarse)
+    needs = {"gps_factor": gps} | dict.fromkeys(("coarse_factor", "size_power", "elongation_power"), coarse)
     return np.array([needs.get(name, True) for name in Priors._fields])
-
-
-def reach_prior(reaches: int) -> np.ndarray:
-    none, shortest = REACH_CONCENTRATIONS
-    return np.append(none, shortest * 0.7 ** np.arange(reaches - 1))

@@ -11,18 +11,20 @@ import numpy as np
 from fmm_dask.model.candidates.averaging import rate_band
 from fmm_dask.model.kernels.dynamics import Movement, realise, speed_and_turning
 from fmm_dask.model.kernels.shapes import Family
-from fmm_dask.model.rate.trips import with_round_trips
+from fmm_dask.model.observation import excursions
+from fmm_dask.model.rate.trips import with_round_trips, with_travel
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.priors import MOVEMENT
 from fmm_dask.model.sampler.schedule import Schedule
 from fmm_dask.model.sampler.starting import are_precise
+from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace import switching_smoother as smoother
 from fmm_dask.sensors import GPS
 
 CHAINS = 4
-PROBES = 20  # evenly spread times, at which the path and activity are diagnosed
+_PROBES = 20  # evenly spread times, at which activity and the path, east and north in turn, are diagnosed
 _RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))
 
 Arrays = dict[str, np.ndarray]
@@ -33,52 +35,88 @@ def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: n
     grid, records = target.grid, []
     pieces = smoother.split(grid.timeline, grid.edges, range(len(grid.width)), grid.edges[:1])[0]
     for draw in range(draws):
-        log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[-1, 0]
+        log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[0][-1]
         records.append(_record(target, chain, pieces, rng) | {"log_posterior": log_posterior})
     return {name: np.array([record[name] for record in records]) for name in records[0]}
 
 
-def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.random.Generator) -> dict:
+def draw_process(
+    target: Target, chain: Chain, rng: np.random.Generator
+) -> tuple[smoother.Process, np.ndarray]:
+    """The chain's linear system with its trips and excursions, and the components that are left as errors."""
     fixes, grid, shape, kernel = target.fixes, target.grid, target.shape, chain.kernel[0]
-    movement, state, reach = Movement(*chain.theta[:MOVEMENT]), chain.process.state.copy(), chain.reach.copy()
-    systems, swings = realise(
-        target.kernels, kernel, movement, target.ladder, len(shape[0]), len(shape[2]) == 2
-    )
+    state, component, sizes = chain.process.state.copy(), chain.component.copy(), target.ladder.steps
+    systems = realise(target.kernels, kernel, Movement(*chain.theta[:MOVEMENT]), target.ladder, len(shape[0]))
+    swings, reach = excursions.swings_of(fixes), np.zeros_like(state)
     if not are_precise(fixes):
-        state = with_round_trips(grid, target.ladder.steps, state, rng)
-    observed = observations(fixes, chain.theta[MOVEMENT:], chain.component)
-    process = smoother.Process(shape, systems, swings, state, reach, observed)
+        state = with_round_trips(grid, sizes, state, rng)
+    if len(swings) > 1:
+        resident = target.kernels.family[kernel] == Family.RESIDENT
+        systems = excursions.tethered(systems, resident)
+        shape = steps.shape_of(systems.shape[-1], len(shape[1]) == 2, True)
+        if resident:
+            trip, anchor = excursions.find_trips(fixes, component)
+            state = with_travel(grid, sizes, state, anchor, trip)
+            reach, component = excursions.draw_reaches(
+                fixes, grid.first_cell, component * ~trip, chain.shares, rng
+            )
+    observed = observations(fixes, chain.theta[MOVEMENT:], component)
+    return smoother.Process(shape, systems, swings, state, reach, observed), component
+
+
+def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.random.Generator) -> dict:
+    fixes, grid, kernel = target.fixes, target.grid, chain.kernel[0]
+    process, component = draw_process(target, chain, rng)
     path, velocity = np.hsplit(smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0], 2)
     starts = np.linspace(0, max(grid.edges[-1] - 1, 0), len(grid.width))
     whole = [np.interp(starts + 1, grid.edges, axis) - np.interp(starts, grid.edges, axis) for axis in path.T]
     brownian = target.kernels.family[kernel] == Family.BROWNIAN
-    steps, moves = np.hypot(*np.diff(path, axis=0).T), grid.width > 0
-    probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(PROBES) + 0.5) / PROBES)
+    lengths, moves = np.hypot(*np.diff(path, axis=0).T), grid.width > 0
+    probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
     coarse = fixes.group != GPS
     missed = np.hypot(*(fixes.xy - path[grid.first_cell])[coarse].T)
-    return _at_average_activity(target, kernel, movement, systems, chain.process.state) | {
+    return _at_average_activity(target, chain) | {
         "kernel": kernel,
-        "systems": systems,
-        "swings": swings,
-        "state": state,
-        "reach": reach,
-        "component": chain.component.copy(),
-        "shares": chain.shares.copy(),
+        "systems": process.systems,
+        "swings": process.swings,
+        "state": process.state,
+        "reach": process.reach,
+        "component": component,
+        "shares": excursions.by_group(fixes, chain.shares),
         "error_parameters": chain.theta[MOVEMENT:].copy(),
         "coefficients": chain.process.coefficients.copy(),
         "step_sd": math.sqrt(np.mean(np.square(whole))),
-        "distance": steps.sum() if brownian else np.hypot(*velocity[1:].T) @ grid.width,
-        "rate": (steps[moves] / grid.width[moves] * (grid.edges[-1] / steps.sum())).astype(np.float32),
-        "path": path[probed].sum(1),
-        "activity": steps[probed - 1] / steps.sum(),
+        "distance": lengths.sum() if brownian else np.hypot(*velocity[1:].T) @ grid.width,
+        "rate": (lengths[moves] / grid.width[moves] * (grid.edges[-1] / lengths.sum())).astype(np.float32),
+        "path": path[probed, np.arange(_PROBES) % 2],
+        "activity": lengths[probed - 1] / lengths.sum(),
         "coarse_error": np.median(missed) / _RAYLEIGH_MEDIAN if coarse.any() else math.nan,
     }
 
 
-def _at_average_activity(
-    target: Target, kernel: int, movement: Movement, systems: np.ndarray, state: np.ndarray
-) -> dict[str, float]:
+def persistence(target: Target, systems: np.ndarray, state: np.ndarray) -> float:
+    """The integral of `resident`'s velocity autocorrelation, by the Green-Kubo relation.
+
+        Var(whole displacement, with no pull) = 2 * persistence * integral of Var(velocity)
+
+    A state's own time scale would overstate it, since a rest or a sharp turn ends the heading too.
+    """
+    (transition, message, _), grid, free = steps.lengths(target.shape), target.grid, systems.copy()
+    free[:, 0, 0, 0], forward = 0, np.empty(message)
+    table = np.empty((len(grid.timeline.widths), len(free), transition))
+    switching.tabulate(target.shape, grid.timeline, free, table)
+    switching.spread_unobserved(
+        switching.untethered(target.shape, grid.timeline, table, state, np.zeros((1, 5))), forward
+    )
+    drift = systems[:, 0]
+    rough, smooth, correlation = drift[:, 0, 1], drift[:, 0, 2], -drift[:, 2, 2] / drift[:, 2, 1]
+    variance = rough**2 + smooth**2 + 2 * rough * smooth * correlation
+    return forward[2 * systems.shape[-1]] / (2 * variance[state] @ grid.width)
+
+
+def _at_average_activity(target: Target, chain: Chain) -> dict[str, float]:
     """The kernel's parameters at the root mean square step. One that it lacks is NaN."""
+    kernel, movement, state = chain.kernel[0], Movement(*chain.theta[:MOVEMENT]), chain.process.state
     ladder, family, time = target.ladder, target.kernels.family[kernel], target.grid.width
     shares = np.bincount(state, time, len(ladder.steps)) / time.sum()
     step = math.sqrt(shares @ ladder.steps**2)
@@ -87,10 +125,8 @@ def _at_average_activity(
     if family == Family.SMOOTHED:
         phi = 1 / turning / target.kernels.persistence_per_phi[kernel]
     elif family == Family.RESIDENT:
-        fast, rough = math.exp(-movement.log_fast_time), 1 / (1 + math.exp(movement.smooth_logit))
-        # The integral of the velocity's autocorrelation, from its spectrum at frequency 0.
-        gain = math.sqrt(rough) + math.sqrt((1 - rough) * (fast + turning) / turning)
-        phi = gain**2 / fast / (1 + 2 * math.sqrt(rough * (1 - rough) * turning / (fast + turning)))
+        systems = realise(target.kernels, kernel, movement, ladder, len(target.shape[0]))
+        phi, rough = persistence(target, systems, state), 1 / (1 + math.exp(movement.smooth_logit))
         tau = -1 / (shares @ systems[:, 0, 0, 0])
     return {
         "phi": phi,

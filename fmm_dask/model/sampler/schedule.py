@@ -10,8 +10,9 @@ import numpy as np
 
 from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
-_FIRST_CHECK, _GROWTH = 800, 1.3  # sweeps; and of those so far, from each check to the next
-_FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 4e6, 1200, 10_000
+_FIRST_CHECK, _GROWTH = 500, 1.25  # sweeps; and of those so far, from each check to the next
+_WARM_UP = 192
+_FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 
 
 class Round(NamedTuple):
@@ -46,7 +47,7 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
         end = int(min(max(done * _GROWTH, _FIRST_CHECK), cap + 1))
         rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
         done += math.prod(rounds[-1])
-    return Schedule(240, draws, tuple(rounds), True)
+    return Schedule(_WARM_UP, draws, tuple(rounds), True)
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

@@ -10,21 +10,23 @@ import numpy as np
 from fmm_dask.model.kernels.dynamics import Kernels
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import MAX_MODES
+from fmm_dask.model.observation import excursions
 from fmm_dask.model.observation.interface import ErrorModel
-from fmm_dask.model.observation.mixture import LAGS, SCALES, Fixes
+from fmm_dask.model.observation.mixture import LAGS, ROOMY, SCALES, Fixes
 from fmm_dask.model.observation.stated import spread
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess
-from fmm_dask.model.rate.ladder import make_ladder, usual_steps, without_spikes
+from fmm_dask.model.rate.ladder import likely_error, make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
-from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed, reach_prior
+from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
 from fmm_dask.model.sampler.window_moves import find_windows
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
 
-_STAGES = 8
+_STAGES, _SETTLING = 24, 3  # of the warm-up; and those of them in which only the parameters move
+_WIDEST_REACH = 1.0  # of an excursion, over the longest step of the ladder
 _TUNING = 0.15  # how fast the step size adapts
 
 Arrays = dict[str, np.ndarray]
@@ -47,17 +49,20 @@ def make_target(
     known_error: bool = False,
 ) -> Target:
     gps, stated = fixes.group == GPS, fixes.stated
-    precise, tethered = are_precise(fixes), bool(gps.any())
-    error = np.median(spread(stated[gps])) if precise else math.exp(fixes.log_usual_size)
-    ladder = make_ladder(fix_times(grid), fixes.xy, float(error), precise)
-    if Family.RESIDENT not in kernels.family:
-        ladder = ladder._replace(reaches=ladder.reaches[:1])
+    precise, error = are_precise(fixes), math.exp(fixes.log_usual_size)
+    if precise:
+        error = float(np.median(spread(stated[gps])))
+        error = error if known_error else likely_error(fixes.xy[gps], error)
+    ladder = make_ladder(fix_times(grid), fixes.xy, error, precise)
+    # Only precise fixes can tell an excursion from an error.
+    widest = _WIDEST_REACH * ladder.steps[-1] * (precise and Family.RESIDENT in kernels.family)
+    fixes, share_prior = excursions.allow(fixes, fix_times(grid), errors.share_prior, error, widest)
     # Every size of state is compiled apart, so smaller kernels are padded to one of two.
     modes = 2 if kernels.modes.max() <= 2 else MAX_MODES
     coupled = not gps.all() or stated[:, 1].any() or (stated[:, 0] != stated[:, 2]).any()
     prior = Priors.under(errors, int(not gps.any()) if known_error else None).table()
     return Target(
-        shape_of(1 + modes + tethered, bool(coupled), tethered),
+        shape_of(1 + modes, bool(coupled), False),
         fixes,
         grid,
         ladder,
@@ -65,10 +70,9 @@ def make_target(
         np.log(kernel_weights),
         prior,
         bounds_of(prior),
-        informed(tethered, bool(gps.any()), not gps.all()),
-        np.array(errors.share_prior),
-        reach_prior(len(ladder.reaches)),
-        find_windows(grid, fixes, ladder.reaches, errors.share_prior),
+        informed(bool(gps.any()), not gps.all()),
+        share_prior,
+        find_windows(grid, fixes, error, errors.share_prior),
     )
 
 
@@ -77,7 +81,7 @@ def _nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:
 
 
 def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chain:
-    """States that follow the steps, with spikes as excursions or outliers; parameters scattered by chain."""
+    """States that follow the steps, with wide components for the spikes; parameters scattered by chain."""
     fixes, grid, ladder = target.fixes, target.grid, target.ladder
     precise, error = are_precise(fixes), spread(fixes.stated)
     smooth = without_spikes(fix_times(grid), fixes.xy, float(np.median(error)), precise)
@@ -88,10 +92,14 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
     state[state == len(ladder.steps) - 2] += (
         1  # a sharp turn that is not ruled out is not taken for an outlier
     )
-    gross = (away > np.maximum(3 * ladder.steps[-1], 10 * error)) & (target.share_prior[fixes.group, 1] > 0)
-    reach = np.zeros(len(state), np.int8)
-    spike = ~gross[1:] & (away[1:] > 5 * np.maximum(steps, error[1:]))
-    reach[grid.first_cell[1:] - 1] = _nearest(away[1:], ladder.reaches) * spike
+    component, shares = np.zeros(len(away), np.int8), target.share_prior
+    gross = (away > np.maximum(3 * ladder.steps[-1], 10 * error)) & (shares[fixes.row, 1] > 0)
+    component[gross] = _nearest((away / error)[gross], SCALES[LAGS == 0])
+    if fixes.reaches.any():
+        spike = (fixes.row == ROOMY) & (away > 5 * np.maximum(np.append(0, steps), error))
+        component[spike & ~gross] = _nearest(away[spike & ~gross], fixes.reaches)
+        # An outlier must not start as an excursion that is too short for it.
+        component[spike & gross] = np.maximum(component[spike & gross], np.argmax(fixes.reaches) + 1)
     mean, sd, _ = target.prior.T.copy()
     # Under too strong a pull the states would first become fast enough to resist it, and then keep it so.
     mean[RETURN_TIME] = (
@@ -100,10 +108,8 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
     return Chain(
         np.array([number % len(target.log_kernel_prior)]),
         np.clip(mean + 0.5 * sd * rng.standard_normal(PARAMETERS).clip(-2, 2), *target.bounds.T),
-        _nearest(away / error, SCALES[LAGS == 0]) * gross,
-        target.share_prior / target.share_prior.sum(1, keepdims=True),
-        reach,
-        target.reach_prior / target.reach_prior.sum(),
+        component,
+        shares / shares.sum(1, keepdims=True),
         initial_process(grid, state, len(ladder.steps)),
         np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],
         np.array([0.3]),
@@ -111,21 +117,20 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
 
 
 def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator) -> None:
-    """The gradient's mean square is the mean curvature, and is taken from the later half of the stages."""
-    own, gradients = np.ix_(np.arange(len(chain.directions)), target.informed), []
-    floor = np.diag(target.prior[target.informed, 1] ** -2.0)
+    """The directions undo the mean curvature at the ends of the later half of the stages so far."""
+    own, curvatures = np.ix_(np.arange(len(chain.directions)), target.informed), []
+    floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
     for stage in range(_STAGES):
         # Precise fixes give good first states. The parameters settle to those before the states may bend.
-        count = max(sweeps // _STAGES, 2)
-        first = -count if stage == 0 and are_precise(target.fixes) else 0
-        slopes = run_sweeps(target, chain, first, count, _TUNING, rng)[:, 1:]
-        gradients.append(np.linalg.solve(chain.directions[own], slopes[np.isfinite(slopes).all(1)].T).T)
-        seen = np.vstack(gradients[len(gradients) // 2 :])
-        if stage < _STAGES - 1 and len(seen):
-            # Shrunk towards its diagonal while there are few gradients to go by.
-            squares, weight = seen.T @ seen / len(seen), len(seen) / (len(seen) + 2 * len(floor))
-            curvature = weight * squares + (1 - weight) * np.diag(squares.diagonal()) + floor / 2
-            chain.directions[own] = np.linalg.inv(np.linalg.cholesky(curvature))
+        first = (stage - _SETTLING * are_precise(target.fixes)) * count
+        along = run_sweeps(target, chain, first, count, _TUNING, rng)[1]
+        if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
+            values, vectors = np.linalg.eigh((along + along.T) / 2)
+            # Far from the mode the posterior may bend the other way, which limits a step just as much.
+            root = np.linalg.solve(chain.directions[own], vectors * np.sqrt(np.abs(values)))
+            curvatures.append(root @ root.T)
+            mean = np.mean(curvatures[len(curvatures) // 2 :], 0) + floor / 4
+            chain.directions[own] = np.linalg.inv(np.linalg.cholesky(mean))
 
 
 def pack(chain: Chain) -> Arrays:

@@ -29,7 +29,6 @@ class Workspace(NamedTuple):
     # The rest are arrays of lanes.
     tried: np.ndarray  # a forward message
     transitions: np.ndarray  # (group of states, kind, ...)
-    swings: np.ndarray  # (group of states, reach)
 
 
 @compiled
@@ -42,12 +41,11 @@ def make_workspace(model: Switching, forward: int, backward: int) -> Workspace:
         np.empty(LANES),
         zeros((forward,), like),
         zeros((groups, kinds, transition), like),
-        zeros((groups, model.swings.shape[1]), like),
     )
 
 
 @compiled_in_place
-def choose_lane(
+def _choose_lane(
     shape: steps.Shape,
     work: Workspace,
     end: int,
@@ -69,13 +67,11 @@ def choose_lane(
 def _group_states(model: Switching, work: Workspace, offset: int) -> None:
     """Deal the states to groups of lanes, in turn from `offset`. A run keeps to its state's group."""
     kinds, states, entries = model.transitions.shape
-    for place in range(len(work.swings) * LANES):
+    for place in range(len(work.transitions) * LANES):
         group, number, state = place // LANES, place % LANES, (offset + place) % states
         for kind in range(kinds):
             for entry in range(entries):
                 set_lane(work.transitions[group, kind], entry, number, model.transitions[kind, state, entry])
-        for reach in range(model.swings.shape[1]):
-            set_lane(work.swings[group], reach, number, model.swings[state, reach])
 
 
 @compiled_in_place
@@ -117,7 +113,7 @@ def sweep_states(
     rng: np.random.Generator,
 ) -> None:
     """`bonds` has, for each kind of cell, the part of `transitions.hold` that bonds it to the next."""
-    shape, timeline, state, states = model.shape, model.timeline, process.state, len(model.swings)
+    shape, timeline, state, states = model.shape, model.timeline, process.state, model.transitions.shape[1]
     forward, tried, offset = work.forward, work.tried, int(rng.random() * states)
     _group_states(model, work, offset)
     switching.filter_backward(model, work.backward, True)
@@ -132,21 +128,20 @@ def sweep_states(
             tried[entry] = forward[entry]
         while True:
             kind, fix = timeline.kind[end], timeline.fix_at[end]
-            swing = work.swings[group, model.reach[end]]
-            steps.predict(shape, work.transitions[group, kind], timeline.gain[end], swing, tried, tried)
+            steps.predict(shape, work.transitions[group, kind], timeline.gain[end], 0.0, tried, tried)
             end += 1
             if end == len(state) or state[end] != old:
                 break
             if (
                 not bonds[kind]
-                or rng.random() * transition_into(grid, process, transitions, end) >= bonds[kind]
+                or rng.random() * transition_into(grid, process, transitions, end, old) >= bonds[kind]
             ):
                 break
             if fix >= 0:
                 squares, determinant = switching.absorb(model, fix, tried, squares, determinant)
         count = min(states - group * LANES, LANES)
         _prior_odds(grid, process, transitions, bonds, start, end, first, count, work.odds)
-        chosen = choose_lane(shape, work, end, squares, determinant, place % LANES, rng.random())
+        chosen = _choose_lane(shape, work, end, squares, determinant, place % LANES, rng.random())
         for cell in range(start, end):
             state[cell] = first + chosen - states * (first + chosen >= states)
         for entry in range(len(forward)):

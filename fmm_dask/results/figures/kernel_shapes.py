@@ -24,11 +24,11 @@ def _switching_resident(name: str, smooth_logit: float) -> Kernel:
     from fmm_dask.model.kernels import dynamics  # loads the compiler
 
     times = np.log([0.1, 9, _CROSSING_TIME / _PHI])
-    movement = dynamics.Movement(0.0, times[0], times[1], 0.0, smooth_logit, times[2], 0.0, 0.0)
+    movement = dynamics.Movement(0.0, times[0], times[1], 0.0, smooth_logit, times[2])
     family = np.array([Family.RESIDENT.value])
     kernels = dynamics.Kernels(family, np.array([2]), np.zeros((1, 2, 2)), np.zeros((1, 2)), np.ones(1))
-    ladder = dynamics.Ladder(np.ones(1), 1.0, np.zeros(1))
-    drift = dynamics.realise(kernels, 0, movement, ladder, 3, False)[0][0, 0]
+    ladder = dynamics.Ladder(np.ones(1), 1.0)
+    drift = dynamics.realise(kernels, 0, movement, ladder, 3)[0, 0]
     lags = _TIMES / _PHI
     step = expm(lags[1] * drift)
     response = np.array([np.linalg.matrix_power(step, count)[0, 1] for count in range(len(lags))])

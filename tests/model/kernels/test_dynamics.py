@@ -5,20 +5,21 @@ from scipy.linalg import solve_continuous_lyapunov
 from fmm_dask.model.kernels import state_space
 from fmm_dask.model.kernels.dynamics import _FASTEST_TURN, Ladder, make_kernels, realise, speed_and_turning
 from fmm_dask.model.kernels.shapes import Family
+from fmm_dask.model.observation.excursions import tethered
 from fmm_dask.model.sampler.priors import HIGHEST_EXPONENT
 from tests.model.switching_cases import USUAL_MOVEMENT
 from tests.reference.dense_switching import discretise
 
-LADDER = Ladder(np.geomspace(5, 2000, 7), 100.0, np.array([0.0, 40, 300]))
+LADDER = Ladder(np.geomspace(5, 2000, 7), 100.0)
 SMOOTHED = ["tail_up", "gaussian"]
 TIME_SCALES = pytest.mark.parametrize("fast_time, time_ratio", [(0.03, 3), (0.1, 10), (0.5, 40)])
 
 
-def systems_of(bank, name, tethered=False, ladder=LADDER, **changes):
-    """Each hidden state's A and W, the swings, and the kernel."""
+def systems_of(bank, name, ladder=LADDER, **changes):
+    """Each hidden state's A and W, and the kernel."""
     kernels = make_kernels([state_space.unpack(bank(name).form)])
     movement = USUAL_MOVEMENT._replace(**{name: float(value) for name, value in changes.items()})
-    return *realise(kernels, 0, movement, ladder, 1 + kernels.modes[0] + tethered, tethered), kernels
+    return realise(kernels, 0, movement, ladder, 1 + kernels.modes[0]), kernels
 
 
 def stationary(system):
@@ -39,7 +40,7 @@ def speed_of(system):
 @pytest.mark.parametrize("name", SMOOTHED)
 def test_an_exponent_of_one_is_the_papers_warp(bank, name, fast_time, time_ratio):
     """Each state is one and the same process, run at a rate in proportion to its speed."""
-    systems, _, kernels = systems_of(
+    systems, kernels = systems_of(
         bank, name, exponent=1, log_fast_time=np.log(fast_time), log_time_ratio=np.log(time_ratio)
     )
     usual = systems[list(LADDER.steps.round()).index(LADDER.reference)]
@@ -56,7 +57,7 @@ def test_an_exponent_of_one_is_the_papers_warp(bank, name, fast_time, time_ratio
             assert step_variance(system, lag) == pytest.approx(expected, rel=0.01)
 
 
-@pytest.mark.parametrize("name", [*SMOOTHED, "resident"])
+@pytest.mark.parametrize("name", SMOOTHED)
 def test_an_exponent_of_zero_changes_the_speed_alone(bank, name):
     systems = systems_of(bank, name, exponent=0, log_return_time=np.inf)[0]
     shapes = [[step_variance(system, lag) for lag in (0.1, 1, 10)] for system in systems]
@@ -71,10 +72,8 @@ def test_steps_have_about_the_ladders_sizes(bank, name, exponent, fast_time, tim
     changes = {"log_fast_time": np.log(fast_time), "log_time_ratio": np.log(time_ratio), "exponent": exponent}
     systems = systems_of(bank, name, log_scale=np.log(2), log_return_time=np.inf, **changes)[0]
     sizes = np.sqrt([step_variance(system, 1) for system in systems])
-    # Speeds are set as if modes were Ornstein-Uhlenbeck and independent. Where resident's two coincide, a
-    # step has the variance of the whole velocity and not of its rough share.
-    rough = 1 / (1 + np.exp(USUAL_MOVEMENT.smooth_logit))
-    lowest, highest = {"bm": (1 - 1e-9, 1 + 1e-9), "resident": (0.95, rough**-0.5)}.get(name, (0.95, 1.15))
+    # A smoothed kernel's speed is set as if its velocity were Ornstein-Uhlenbeck.
+    lowest, highest = (0.95, 1.15) if name in SMOOTHED else (1 - 1e-4, 1 + 1e-4)
     ratios = sizes / (2 * LADDER.steps)
     assert lowest < ratios.min() and ratios.max() < highest, ratios
 
@@ -99,17 +98,18 @@ def test_a_smoothed_kernels_modes_are_standard_normal(bank, name):
 
 @pytest.mark.parametrize("exponent", [-1, 1])
 def test_residents_modes_and_its_excursion_have_unit_variance(bank, exponent):
-    systems, swings, _ = systems_of(bank, "resident", tethered=True, exponent=exponent)
-    for system in systems:
+    for system in tethered(systems_of(bank, "resident", exponent=exponent)[0], True):
         np.testing.assert_allclose(stationary(system).diagonal(), 1)
-    # A reach adds its own variance to that of the wander, which never ceases.
-    np.testing.assert_allclose(swings**2, swings[:, :1] ** 2 + LADDER.reaches**2)
-    assert (swings > 0).all()
 
 
-def test_a_repeated_step_turns_sooner_and_keeps_about_its_size(bank):
+def test_residents_faster_states_are_straighter_even_at_an_exponent_of_zero(bank):
+    systems = systems_of(bank, "resident", exponent=0, log_return_time=np.inf)[0]
+    assert (np.diff([step_variance(system, 1) / speed_of(system) ** 2 for system in systems]) > 0).all()
+
+
+def test_a_repeated_step_turns_sooner_and_keeps_its_size(bank):
     ladder = LADDER._replace(steps=np.array([100.0, 2000, 2000]))
     straight, sharp = systems_of(bank, "resident", ladder=ladder, exponent=-1, log_return_time=np.inf)[0][1:]
     assert step_variance(sharp, 10) < step_variance(straight, 10) / 3
-    assert np.sqrt(step_variance(sharp, 1)) == pytest.approx(2000, rel=0.3)
+    assert np.sqrt(step_variance(sharp, 1)) == pytest.approx(2000, rel=1e-4)
     np.testing.assert_allclose(stationary(sharp).diagonal(), 1)

@@ -45,7 +45,7 @@ def test_lagged_fixes_have_the_density_of_the_equation_that_generates_them(bank)
 
 
 @pytest.mark.parametrize("fix", [0, 1])
-def test_a_component_is_drawn_from_its_full_conditional(fix):
+def test_a_components_move_keeps_its_full_conditional_and_seldom_stays(fix):
     fixes, shares = make_fixes(np.array([[200.0, -90], [150, -40]])), np.linspace(1, 2, len(SCALES))
     place, spread = np.array([10.0, 20]), np.array([[900.0, 300], [300, 500]])
     usual, shares[2] = np.array([[1600.0, -500], [-500, 800]]), 0
@@ -58,7 +58,18 @@ def test_a_component_is_drawn_from_its_full_conditional(fix):
         for lag, scale in zip(LAGS * fix, SCALES, strict=True)
     ]
     given = (*place, *spread.flat[[0, 1, 3]]), tuple(usual.flat[[0, 1, 3]]), shares, np.empty(len(SCALES))
-    drawn = [mixture.draw_component(fixes, fix, *given, uniform) for uniform in np.arange(0.5, 1000) / 1000]
-    np.testing.assert_allclose(
-        np.bincount(drawn, None, len(SCALES)) / 1000, expected / expected.sum(), atol=1e-3
-    )
+    expected, uniforms = expected / expected.sum(), np.arange(0.5, 1000) / 1000
+    moves = [
+        np.bincount([mixture.draw_component(fixes, fix, *given, old, u) for u in uniforms], None, len(SCALES))
+        for old in range(len(SCALES))
+    ]
+    np.testing.assert_allclose(expected @ moves / 1000, expected, atol=1e-3)
+    assert expected @ np.diagonal(moves) / 1000 < expected @ expected
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.99])
+def test_the_median_scale_is_that_of_drawn_errors(share):
+    rng = np.random.default_rng(0)
+    errors = np.hypot(*rng.standard_normal((2, 200_000))) * SCALES[(rng.random(200_000) < share) * 1]
+    found = mixture.median_scale(np.array([0.8 * (1 - share), 0.8 * share, 0.2]))
+    assert found == pytest.approx(np.median(errors) / np.sqrt(2 * np.log(2)), rel=0.015)

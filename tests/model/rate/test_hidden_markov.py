@@ -25,8 +25,7 @@ def test_transitions_are_a_hold_or_a_multinomial_logit():
         expected = (1 - holds[cell]) * odds / odds.sum() + holds[cell] * np.eye(4)[before]
         process.state[cell - 1] = before
         for state in range(4):
-            process.state[cell] = state
-            found = hidden_markov.transition_into(grid, process, transitions, cell)
+            found = hidden_markov.transition_into(grid, process, transitions, cell, state)
             assert found == pytest.approx(expected[state])
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fmm_dask.model.rate.ladder import make_ladder
+from fmm_dask.model.rate.ladder import likely_error, make_ladder
 
 ERROR = 10.0
 TIMES = np.arange(200.0)
@@ -22,8 +22,8 @@ TRACKS = {
 @PRECISE
 @pytest.mark.parametrize("name", TRACKS)
 def test_any_track_has_a_ladder_that_rises_from_under_its_error(name, precise):
-    steps, reference, reaches = make_ladder(*TRACKS[name], ERROR, precise)
-    assert np.isfinite([*steps, reference, *reaches]).all()
+    steps, reference = make_ladder(*TRACKS[name], ERROR, precise)
+    assert np.isfinite([*steps, reference]).all()
     assert (
         len(steps) > 1
         and 0 < steps[0] < ERROR / 2
@@ -31,7 +31,6 @@ def test_any_track_has_a_ladder_that_rises_from_under_its_error(name, precise):
         and steps[-1] > 2 * steps[0]
     )
     assert reference >= steps[0]
-    assert reaches[0] == 0 and (np.diff(reaches) > 0).all() and (len(reaches) > 1) == precise
 
 
 @PRECISE
@@ -68,3 +67,10 @@ def test_two_wild_fixes_close_together_do_not_stretch_it(thrown):
     top = make_ladder(times, xy, 15.0, True).steps[-1]
     xy[thrown] += [[50_000, 0], [80_000, 30_000]]
     assert make_ladder(times, xy, 15.0, True).steps[-1] < 2 * top
+
+
+@pytest.mark.parametrize(("sd", "expected"), [(0, 2.25), (5, 5), (50, 15)])
+def test_rests_show_an_error_that_is_less_than_stated(sd, expected):
+    rng = np.random.default_rng(0)
+    xy = (rng.normal(0, 900, (4000, 2)) * (np.arange(4000) % 20 < 10)[:, None]).cumsum(0)
+    assert likely_error(xy + rng.normal(0, sd, xy.shape), 15.0) == pytest.approx(expected, rel=0.2)

@@ -6,17 +6,17 @@ from scipy.stats import chisquare, norm
 
 from fmm_dask.model.kernels.dynamics import Ladder, Movement, make_kernels, realise
 from fmm_dask.model.kernels.state_space import unpack
-from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
 from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.statespace.switching_smoother import Process
-from tests.model.switching_cases import ARGOS_SHAPE, GPS_SHAPE, Case
+from tests.model.switching_cases import ARGOS_SHAPE, ROUND_SHAPE, Case
 from tests.reference.prior_draws import draw_from_prior
 
 TIMES = np.cumsum([0, 1, 1, 0.6, 0, 1, 1, 4, 1, 0.01, 1, 2.2, 1, 1])  # with a tie, a gap and a burst
-SHAPES = {"gps": GPS_SHAPE, "argos": ARGOS_SHAPE}
+SHAPES = {"gps": ROUND_SHAPE, "argos": ARGOS_SHAPE}
 DRAWS, THINNING = 7, 80
 BY_CHANCE = 1e-5  # that a test fails a correct sampler
 
@@ -34,17 +34,13 @@ def make_template(bank, tag):
     grid = cells.make_grid(TIMES, 6.0, 0.2)
     target = starting.make_target(grid, fixes, kernels, np.array([2, 1, 4]), Robust())
     assert target.shape == SHAPES[tag]
-    ladder = Ladder(
-        np.array([8.0, 30, 110, 400, 400]), 100.0, np.array([0.0, 60, 200] if tag == "gps" else [0.0])
-    )
+    fixes, share_prior = excursions.allow(fixes, TIMES, Robust.share_prior, 10.0, 300.0)
+    share_prior[mixture.ROOMY, :2] /= 5  # excursions are made common, so that a fault in their moves shows
+    ladder = Ladder(np.array([8.0, 30, 110, 400, 400]), 100.0)
     windows = np.array(
         [[0, 2], [1, 3], [3, 5], [6, 7], [11, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]]
     )
-    return target._replace(
-        ladder=ladder,
-        reach_prior=priors.reach_prior(len(ladder.reaches)),
-        windows=windows,
-    )
+    return target._replace(fixes=fixes, share_prior=share_prior, ladder=ladder, windows=windows)
 
 
 def log_jacobian(chain):
@@ -55,11 +51,9 @@ def log_jacobian(chain):
 def log_likelihood(target, chain):
     shape = target.shape
     movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
-    systems, swings = realise(
-        target.kernels, chain.kernel[0], Movement(*movement), target.ladder, len(shape[0]), len(shape[2]) == 2
-    )
-    observed = observations(target.fixes, parameters, chain.component)
-    process = Process(shape, systems, swings, chain.process.state, chain.reach, observed)
+    systems = realise(target.kernels, chain.kernel[0], Movement(*movement), target.ladder, len(shape[0]))
+    observed, state = observations(target.fixes, parameters, chain.component), chain.process.state
+    process = Process(shape, systems, np.zeros(1), state, 0 * state, observed)
     return Case(target.grid, process).log_likelihood() + log_jacobian(chain)
 
 
@@ -80,13 +74,11 @@ def features(target, chain):
         "cycle's size": process.coefficients @ process.coefficients,
         "cycle's fit": heights @ target.grid.design[target.grid.design_row] @ process.coefficients,
         "weights": np.log(process.weight[process.regime, state]).sum(),
-        "reaches": chain.reach.sum(),
-        "reaches at fixes": chain.reach[target.grid.first_cell[1:] - 1].sum(),
-        "share of no reach": chain.reach_shares[0],
+        "reaches": target.fixes.reaches[component] @ (target.fixes.row == mixture.ROOMY),
         "first component": component[0],
         "scales": np.log(mixture.SCALES[component]).sum().round(9),
         "lags": mixture.LAGS[component].sum().round(9),
-        "shares": np.log(chain.shares[target.fixes.group, component]).sum(),
+        "shares": np.log(chain.shares[target.fixes.row, component]).sum(),
         "log prior": parameter_moves.log_prior(target.prior, chain.theta),
         "log likelihood": log_likelihood(target, chain),
     }
@@ -98,21 +90,19 @@ def features(target, chain):
 def test_sweeps_leave_the_posterior_as_it_is(bank, tag, tracks):
     """The truth is a draw from the posterior, so however slowly a chain mixes, nothing may drift from it."""
     rng, template, changes = np.random.default_rng(tracks), make_template(bank, tag), []
-    # Excursions are made common, so that a fault in their moves shows.
-    template = template._replace(reach_prior=np.array([3, 1, 0.5])[: len(template.reach_prior)])
     for _ in range(tracks):
         target, chain = draw_from_prior(template, rng)
         before = features(target, chain)
-        trace = gibbs.run_sweeps(target, chain, 0, 30, 0.0, rng)
+        trace, _ = gibbs.run_sweeps(target, chain, 0, 30, 0.0, rng)
         after = features(target, chain)
         changes.append([after[name] - before[name] for name in before])
         # What the sampler carried from move to move is still true of the chain.
-        carried = trace[-1, 0] + log_jacobian(chain)
+        carried = trace[-1] + log_jacobian(chain)
         afresh = target.log_kernel_prior[chain.kernel[0]] + after["log prior"] + after["log likelihood"]
         assert carried == pytest.approx(afresh, abs=1e-3)
     signs = dict(zip(before, np.sign(changes).T, strict=True))
     still = {name for name, own in signs.items() if np.abs(own).mean() < 0.02}
-    assert still == ({"lags"} if tag == "gps" else {"reaches", "reaches at fixes", "share of no reach"})
+    assert still == ({"lags"} if tag == "gps" else {"reaches"})
     drift = {name: own.sum() / np.sqrt(np.abs(own).sum()) for name, own in signs.items() if name not in still}
     assert max(map(abs, drift.values())) < norm.isf(BY_CHANCE / 2 / len(drift)), drift
 

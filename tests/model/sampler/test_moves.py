@@ -13,11 +13,12 @@ from scipy.special import gammaln, softmax
 from fmm_dask.model.compiled import compiled
 from fmm_dask.model.kernels.dynamics import Ladder, Movement, make_kernels, realise
 from fmm_dask.model.kernels.state_space import unpack
-from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
 from fmm_dask.model.rate.hidden_markov import transition_probabilities
 from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting
+from fmm_dask.model.sampler.error_moves import sweep_errors
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.window_moves import find_windows, sweep_windows
@@ -31,20 +32,18 @@ BATCHES = 100
 
 
 @compiled
-def sample(target, chain, model, lengths, states, errors, out, rng):
+def sample(target, chain, model, lengths, errors, out, rng):
     work, process = make_workspace(model, *lengths), chain.process
     transitions = transition_probabilities(target.grid, process)
     for number in range(len(out)):
-        if states:
-            sweep_states(
-                model, work, target.grid, process, transitions, transitions.hold * (number % 3 / 2), rng
-            )
+        sweep_states(model, work, target.grid, process, transitions, transitions.hold * (number % 3 / 2), rng)
         if errors:
-            gibbs._update_errors(target, chain, model, work, rng)
+            sweep_errors(target, chain, model, work, rng)
             sweep_windows(target, chain, model, work, transitions, rng)
         for cell in range(4):
-            out[number, cell], out[number, 4 + cell] = process.state[cell], chain.reach[cell]
-        out[number, 8] = chain.component[1]
+            out[number, cell] = process.state[cell]
+        for fix in range(3):
+            out[number, 4 + fix] = chain.component[fix]
 
 
 def log_urn(values, concentrations):
@@ -53,9 +52,9 @@ def log_urn(values, concentrations):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize(("states", "reaches"), [(10, 1), (2, 5)], ids=["states", "errors-and-windows"])
-def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, reaches):
-    """Ten states take two groups of lanes, and five reaches more patterns than there are lanes."""
+@pytest.mark.parametrize(("states", "errors"), [(10, False), (4, True)], ids=["states", "errors-and-windows"])
+def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, errors):
+    """Ten states take two groups of lanes. Components 2 and 3 are excursions at the later two fixes."""
     rng, grid = np.random.default_rng(0), cells.make_grid(np.array([0, 1, 1.3]), 6.0, 0.2)
     fixes = mixture.make_fixes(
         np.array([[0.0, 0], [150, 90], [25, -10]]), np.tile([200.0, 0, 200], (3, 1)), np.zeros(3)
@@ -63,23 +62,18 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
     target = starting.make_target(
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
-    ladder = Ladder(np.geomspace(10, 300, states), 100.0, np.array([0.0, 30, 90, 250, 700])[:reaches])
-    share_prior = np.zeros_like(target.share_prior)
-    share_prior[:, [0, 2]] = 5, 1
-    target = target._replace(
-        ladder=ladder,
-        share_prior=share_prior,
-        reach_prior=np.array([4, 0.5, 0.4, 0.3, 0.3])[:reaches],
-        windows=np.array([[0, 2]]),
-    )
+    fixes, share_prior = excursions.allow(fixes, np.array([0, 1, 1.3]), Robust.share_prior, 6.0, 200.0)
+    ladder, share_prior[:] = Ladder(np.geomspace(10, 300, states), 100.0), 0
+    share_prior[:, :4] = 4, 1, 0.5, 0.3
+    target = target._replace(fixes=fixes, ladder=ladder, share_prior=share_prior, windows=np.array([[0, 2]]))
     chain = starting.initial_chain(target, 0, rng)
-    chain.theta[:], chain.component[:], chain.reach[:] = target.prior[:, 0], 0, 0
+    chain.theta[:], chain.component[:] = target.prior[:, 0], 0
     chain.process.weight[:] = np.linspace(2, 1, states)  # the regimes are alike, so they need no listing
-    transitions, errors = transition_probabilities(grid, chain.process), reaches > 1
+    transitions, state = transition_probabilities(grid, chain.process), chain.process.state
     movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
-    systems, swings = realise(target.kernels, 0, Movement(*movement), ladder, 4, True)
+    systems = realise(target.kernels, 0, Movement(*movement), ladder, 3)
     observed = observations(fixes, parameters, chain.component)
-    process = Process(target.shape, systems, swings, chain.process.state, chain.reach, observed)
+    process = Process(target.shape, systems, np.zeros(1), state, 0 * state, observed)
     model, (_, *lengths) = Case(grid, process).model(), steps.lengths(target.shape)
 
     outcomes, density, forward = [], [], np.empty(lengths[0])
@@ -87,22 +81,18 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
         np.append(0, transitions.hold[grid.timeline.kind[:-1]]),
         transitions.fresh[0, grid.design_row],
     )
-    for component in itertools.product([0, 2][: 1 + errors], repeat=3):
+    for component in itertools.product(range(4 if errors else 1), repeat=3):
         observed[:] = observations(fixes, parameters, np.array(component, np.int8))
         for state in itertools.product(range(states), repeat=4):
             model.state[:] = state
             chance = (1 - holds) * fresh[range(4), state] + holds * (np.roll(state, 1) == state)
-            prior = np.log(chance).sum() + log_urn(component, share_prior[0])
-            for reach in itertools.product(range(reaches), repeat=4):
-                model.reach[:] = reach
-                outcomes.append((*state, *reach, component[1]))
-                density.append(
-                    prior + log_urn(reach, target.reach_prior) + switching.log_likelihood(model, forward)
-                )
+            urns = log_urn(component[:1], share_prior[0]) + log_urn(component[1:], share_prior[mixture.ROOMY])
+            outcomes.append((*state, *component))
+            density.append(np.log(chance).sum() + urns + switching.log_likelihood(model, forward))
 
     observed[:] = observations(fixes, parameters, chain.component)
-    drawn = np.empty((BATCHES * 10_000, 9), np.int8)
-    sample(target, chain, model, tuple(lengths), True, errors, drawn, rng)
+    drawn = np.empty((BATCHES * 10_000, 7), np.int8)
+    sample(target, chain, model, tuple(lengths), errors, drawn, rng)
     scores = []
     for listed, own in zip(np.transpose(outcomes), drawn.T, strict=True):
         for value in np.unique(listed)[1:]:
@@ -113,21 +103,24 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, re
 
 
 @pytest.mark.parametrize("tag", SHAPES)
-def test_the_lanes_give_the_gradient_of_the_likelihood_of_one_model(bank, tag):
+def test_the_lanes_give_the_likelihood_of_one_model_and_its_curvature(bank, tag):
     rng = np.random.default_rng(1)
     target, chain = draw_from_prior(make_template(bank, tag), rng)
-    for _ in range(6):
-        value, *gradient = gibbs.run_sweeps(target, chain, 0, 1, 1e-9, rng)[0]
-        places = chain.theta + np.vstack([0 * chain.theta, 1e-3 * chain.directions])
-        here, *nearby = (
-            parameter_moves.log_prior(target.prior, theta)
-            + log_likelihood(target, chain._replace(theta=theta))
-            for theta in places
+
+    def log_posterior(theta):
+        return parameter_moves.log_prior(target.prior, theta) + log_likelihood(
+            target, chain._replace(theta=theta)
         )
-        assert value + log_jacobian(chain) == pytest.approx(
-            here + target.log_kernel_prior[chain.kernel[0]], abs=1e-5
-        )
-        np.testing.assert_allclose(gradient, (np.array(nearby) - here) / 1e-3, atol=1e-2)
+
+    def gradient(theta):
+        return [(log_posterior(theta + 1e-3 * own) - log_posterior(theta)) / 1e-3 for own in chain.directions]
+
+    for _ in range(3):
+        [value], curvature = gibbs.run_sweeps(target, chain, 0, 1, 1e-9, rng)
+        expected = log_posterior(chain.theta) + target.log_kernel_prior[chain.kernel[0]]
+        assert value + log_jacobian(chain) == pytest.approx(expected, abs=1e-5)
+        here, *nearby = map(gradient, chain.theta + np.vstack([0 * chain.theta, 0.3 * chain.directions]))
+        np.testing.assert_allclose(curvature, np.subtract(here, nearby) / 0.3, atol=3e-2)
 
 
 def test_a_parameter_pressed_against_its_bound_still_moves(bank):
@@ -150,5 +143,5 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
 def test_windows_are_the_long_gaps_and_the_lone_fixes_away_from_one_spot():
     times, x = np.append(np.arange(8.0), 20), np.array([0, 900, 5, 2000, 4000, 4100, 2010, 7000, 9000.0])
     fixes = mixture.make_fixes(np.column_stack([x, 0 * x]), np.tile([200.0, 0, 200], (9, 1)), np.zeros(9))
-    found = find_windows(cells.make_grid(times, 24.0, 0.0), fixes, np.array([0, 30.0]), Robust.share_prior)
+    found = find_windows(cells.make_grid(times, 24.0, 0.0), fixes, 14.0, Robust.share_prior)
     assert found.tolist() == [[0, 2], [7, 8]]
