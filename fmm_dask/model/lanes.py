@@ -168,9 +168,6 @@ def _as_lanes(_: Any, array: Any) -> Any:
     return kind(array), generate
 
 
-aligned: Any = _as_lanes
-
-
 def zeros(shape: tuple[int, ...], like: Any) -> np.ndarray:
     """An array for numbers `like` this one, a float or lanes."""
     return np.zeros(shape)
@@ -182,7 +179,7 @@ def _zeros(shape: Any, like: Any) -> Any:
         count = 1
         for length in shape:
             count *= length
-        return aligned(np.zeros((count + 1) * LANES)).reshape(shape)
+        return _as_lanes(np.zeros((count + 1) * LANES)).reshape(shape)  # type: ignore[call-arg]
 
     def of_floats(shape: Any, like: Any) -> Any:
         return np.zeros(shape)

@@ -86,7 +86,7 @@ DATASETS: dict[str, dict[str, Variable]] = {
         "system": Variable(
             f"{_DRAW} rate_level matrix row column", "drift and diffusion, in metres and typical intervals"
         ),
-        "swing": Variable(f"{_DRAW} reach_level", "sd per axis of the excursion", "m"),
+        "swing": Variable(f"{_DRAW} rate_level reach_level", "sd per axis of the excursion", "m"),
         "level": Variable(f"{_DRAW} cell", "the hidden state, with any round trip: index into rate_level"),
         "reach": Variable(f"{_DRAW} cell", "the excursion's size: index into reach_level"),
         "level_step": Variable("rate_level", "the ladder: sd per axis of a typical interval's step", "m"),

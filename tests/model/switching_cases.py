@@ -18,7 +18,8 @@ GPS_SHAPE, ARGOS_SHAPE = steps.shape_of(4, False, True), steps.shape_of(3, True,
 ROUND_SHAPE = steps.shape_of(3, False, False)  # in which the chains run on GPS fixes
 # Ties at the start, inside and at the end, a burst, and a long gap.
 TIMES = np.cumsum([0, 0, 1, 0.8, 1.3, 0, 1, 1e-5, 1e-5, 1e-5, 2.4, 1, 200, 1, 0.3, 1, 0])
-LADDER, SWINGS = Ladder(np.geomspace(3, 600, 5), 100.0), np.array([5.0, 40, 300])
+LADDER = Ladder(np.geomspace(3, 600, 5), 100.0)
+SWINGS = np.hypot.outer(LADDER.steps / 30, [0.0, 40, 300])
 USUAL_MOVEMENT = Movement(*Priors().table()[:MOVEMENT, 0])
 
 # The shapes that default fits do not use are compiled for these tests alone.
@@ -49,7 +50,7 @@ class Case(NamedTuple):
 
     def path(self):
         shape, systems, swings, state, reach, _ = self.process
-        swing = swings[reach] if len(shape[2]) == 2 else None
+        swing = swings[state, reach] if len(shape[2]) == 2 else None
         return dense_switching.make_path(self.grid.edges, self.grid.timeline.gain, systems[state], swing)
 
     def model(self):
@@ -70,7 +71,7 @@ def make_case(bank, kernel, shape, movement=USUAL_MOVEMENT, seed=0):
     kernels = make_kernels([unpack(bank(kernel).form)])
     systems = realise(kernels, 0, movement, LADDER, len(shape[0]) + 1 - len(shape[2]))
     systems = tethered(systems, kernel == "resident") if len(shape[2]) == 2 else systems
-    state, reach = (rng.integers(len(own), size=len(grid.width), dtype=np.int8) for own in (systems, SWINGS))
+    state, reach = (rng.integers(count, size=len(grid.width), dtype=np.int8) for count in SWINGS.shape)
     errors = rng.uniform(20, 400, (len(TIMES), 1)) * ([1, -1.2, 3] if len(shape[1]) == 2 else [1, 0, 1])
     moves = rng.normal(0, 80, (len(TIMES), 2)) * np.sqrt(np.diff(TIMES, prepend=-9))[:, None]
     xy = moves.cumsum(0) + rng.normal(0, 10, moves.shape)

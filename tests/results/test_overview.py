@@ -57,7 +57,9 @@ def test_one_animal_leads_with_itself_and_a_study_has_a_line_for_each(run):
     rows = [
         line for line in format_summary(run.summary()).splitlines() if line.startswith("  ") and "121" in line
     ]
-    assert [row.split()[0] for row in rows] == NAMES and all("not converged" in row for row in rows)
+    warned = [any("converged" in text for text in animal["warnings"]) for animal in run.summary()["animals"]]
+    assert [row.split()[0] for row in rows] == NAMES and any(warned)
+    assert ["not converged" in row for row in rows] == warned
 
 
 def test_a_notebook_shows_a_table_in_which_names_are_text(run):

@@ -45,7 +45,7 @@ def _step_back(model: Switching, node: int, message: np.ndarray, spare: np.ndarr
     fix, state = timeline.fix_at[cell], model.state[cell]
     if fix >= 0:
         steps.update_backward(model.shape, model.observed[fix], message, spare)
-    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[model.reach[cell]]
+    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
     steps.predict_backward(
         model.shape, transition, timeline.gain[cell], swing, spare if fix >= 0 else message, out
     )

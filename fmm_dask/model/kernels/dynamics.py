@@ -21,7 +21,7 @@ from fmm_dask.model.kernels.state_space import MAX_MODES, StateSpaceModel
 from fmm_dask.model.lanes import if_above, zeros
 
 _SHARP_TURN, _FASTEST_TURN, _STRONGEST_PULL = 3.0, 1000.0, 50.0  # for each typical interval
-_STRAIGHTENING = 0.4  # the power of the step with which the odds of the smoothed mode grow
+_STRAIGHTENING = 0.6  # the power of the step with which the odds of the smoothed mode grow
 
 
 class Movement(NamedTuple):

@@ -14,6 +14,7 @@ import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place
 from fmm_dask.model.distributions import choose_opposite
+from fmm_dask.model.lanes import LANES, greatest, if_above, load, store
 from fmm_dask.sensors import GPS
 
 # Each group of fixes has shares of its own: GPS, coarse fixes, and Argos classes B and Z.
@@ -21,6 +22,7 @@ GROUPS, POOR_ARGOS = 3, 2
 ROOMY = GROUPS  # one more row of shares, for the GPS fixes that may be on one of the `excursions`
 SCALES = np.append(10 ** np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5.0]), [1, 3, 1, 3, 1, 3, 1])
 LAGS = np.append(np.zeros(10), [0.5, 0.5, 0.75, 0.75, 0.9, 0.9, 0.97])
+UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
 _OUTLIER_SCALE, _WIDEST = 10, int(SCALES.argmax())
 _NEGLIGIBLE_SQUARES = 200.0
 
@@ -125,25 +127,33 @@ def draw_component(
     old: int,
     uniform: float,
 ) -> int:
-    """From its full conditional, given where the other fixes place the animal. `odds` is scratch space."""
+    """A Gibbs step from `old`, given where the other fixes place the animal. `odds` is scratch space."""
     x, y, var_x, cov_xy, var_y = elsewhere
-    own, before, total = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
-    for k in range(len(SCALES)):
-        odds[k] = 0.0
-        if shares[k] > 0:
-            lag = LAGS[k] * (fix > 0)
-            factor, added = widening(fixes, fix, k)
-            kept, noise = (1 - lag) ** 2, factor * (1 - lag)
-            xx = kept * max(var_x, 0.0) + noise * usual[0] + added
-            yy = kept * max(var_y, 0.0) + noise * usual[2] + added
-            cross = kept * cov_xy + noise * usual[1]
-            east, north = own[0] - x - lag * (before[0] - x), own[1] - y - lag * (before[1] - y)
-            inverse = 1 / (xx * yy - cross * cross)
-            squares = (yy * east * east - 2 * cross * east * north + xx * north * north) * inverse
-            if squares < _NEGLIGIBLE_SQUARES:
-                odds[k] = shares[k] * math.exp(-0.5 * squares) * math.sqrt(inverse)
-                total += odds[k]
-    return choose_opposite(odds, old, uniform) if total > 0 else _WIDEST * (shares[1] > 0)
+    own, before, most = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
+    count = (
+        len(SCALES) if greatest(load(shares[UNLAGGED - 1 :], 0) * load(LAGS[UNLAGGED - 1 :], 0)) else UNLAGGED
+    )
+    for group in range(0, count, LANES):
+        first = min(group, count - LANES)  # the last eight overlap those before
+        lag, reach = (
+            load(LAGS[first:], 0) * int(fix > 0),
+            load(fixes.reaches[first:], 0) * int(fixes.row[fix] == ROOMY),
+        )
+        scale = if_above(reach, 0.0, 1.0, load(SCALES[first:], 0))
+        kept, noise = (1 - lag) * (1 - lag), scale * scale * (1 - lag)
+        xx = kept * max(var_x, 0.0) + noise * usual[0] + reach * reach
+        yy = kept * max(var_y, 0.0) + noise * usual[2] + reach * reach
+        cross = kept * cov_xy + noise * usual[1]
+        east, north = own[0] - x - lag * (before[0] - x), own[1] - y - lag * (before[1] - y)
+        inverse = 1 / (xx * yy - cross * cross)
+        squares = (yy * east * east - 2 * cross * east * north + xx * north * north) * inverse
+        found = (
+            load(shares[first:], 0) * math.exp(-0.5 * min(squares, _NEGLIGIBLE_SQUARES)) * math.sqrt(inverse)
+        )
+        found = if_above(squares, _NEGLIGIBLE_SQUARES, 0.0, if_above(found, 0.0, found, 0.0))
+        store(odds[first:], 0, found)
+        most = max(most, greatest(found))
+    return choose_opposite(odds[:count], old, uniform) if most > 0 else _WIDEST * (shares[1] > 0)
 
 
 def median_scale(shares: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ class SwitchingEnsemble(Ensemble):
     first_cell: np.ndarray  # (fix,)
     steps: np.ndarray  # (hidden state,)
     systems: np.ndarray  # (draw, hidden state, 2, size, size)
-    swings: np.ndarray  # (draw, reach)
+    swings: np.ndarray  # (draw, hidden state, reach)
     state: np.ndarray  # (draw, cell)
     reach: np.ndarray  # (draw, cell)
     component: np.ndarray  # (draw, fix)
@@ -80,7 +80,7 @@ class SwitchingEnsemble(Ensemble):
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
         """The variance that steps and excursions add up to."""
         state = self.state[draw]
-        rate = self.steps[state] ** 2 + self.swings[draw, self.reach[draw]] ** 2
+        rate = self.steps[state] ** 2 + self.swings[draw, state, self.reach[draw]] ** 2
         return np.interp(
             queries / self.interval, self.edges, np.append(0, np.cumsum(rate * np.diff(self.edges)))
         )

@@ -47,10 +47,10 @@ def draw_process(
     fixes, grid, shape, kernel = target.fixes, target.grid, target.shape, chain.kernel[0]
     state, component, sizes = chain.process.state.copy(), chain.component.copy(), target.ladder.steps
     systems = realise(target.kernels, kernel, Movement(*chain.theta[:MOVEMENT]), target.ladder, len(shape[0]))
-    swings, reach = excursions.swings_of(fixes), np.zeros_like(state)
+    swings, reach = np.tile(excursions.swings_of(fixes), (len(sizes), 1)), np.zeros_like(state)
     if not are_precise(fixes):
         state = with_round_trips(grid, sizes, state, rng)
-    if len(swings) > 1:
+    if fixes.reaches.any():
         resident = target.kernels.family[kernel] == Family.RESIDENT
         systems = excursions.tethered(systems, resident)
         shape = steps.shape_of(systems.shape[-1], len(shape[1]) == 2, True)

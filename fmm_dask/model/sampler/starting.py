@@ -20,7 +20,7 @@ from fmm_dask.model.rate.ladder import likely_error, make_ladder, usual_steps, w
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
-from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
+from fmm_dask.model.sampler.priors import MOVEMENT, PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
 from fmm_dask.model.sampler.window_moves import find_windows
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
@@ -120,10 +120,13 @@ def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator)
     """The directions undo the mean curvature at the ends of the later half of the stages so far."""
     own, curvatures = np.ix_(np.arange(len(chain.directions)), target.informed), []
     floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
+    errors = chain.theta[MOVEMENT:].copy()
     for stage in range(_STAGES):
         # Precise fixes give good first states. The parameters settle to those before the states may bend.
         first = (stage - _SETTLING * are_precise(target.fixes)) * count
         along = run_sweeps(target, chain, first, count, _TUNING, rng)[1]
+        if first < 0:
+            chain.theta[MOVEMENT:] = errors  # which would grow to cover what the first components miss
         if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
             values, vectors = np.linalg.eigh((along + along.T) / 2)
             # Far from the mode the posterior may bend the other way, which limits a step just as much.

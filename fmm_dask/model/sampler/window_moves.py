@@ -19,7 +19,7 @@ import numpy as np
 from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation import mixture
-from fmm_dask.model.observation.mixture import LAGS, SCALES, Fixes
+from fmm_dask.model.observation.mixture import LAGS, SCALES, UNLAGGED, Fixes
 from fmm_dask.model.rate.cells import CELLS_PER_INTERVAL, Grid
 from fmm_dask.model.rate.hidden_markov import (
     REGIMES,
@@ -40,7 +40,6 @@ _SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL
 _SAME_SPOT = 0.15  # of the distance away
 _NEAREST_SPIKE = 10  # usual errors
 _GAP_TRIES, _RETURN_TRIES = 2, 10
-_UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
 _SLOWEST = -9.0  # the least that a step's log density counts as, below its greatest
 _SKIPPED = 0.2  # so that a window does not always shut out those that it overlaps
 
@@ -79,13 +78,13 @@ def _fit_spike(target: Target, window: _Window, gps_variance: float) -> None:
             half = (step / 2 + error) / (expected / 2 + error)
             density = max(math.log(half) + 1 - half, _SLOWEST if half > 1 else -math.inf)
             window.state_fit[side, state] = math.exp(density / (end - start))
-    for k in range(1, _UNLAGGED):
+    for k in range(1, UNLAGGED):
         # The floor keeps a distance beyond all the scales from leaving none.
         factor, added = mixture.widening(target.fixes, window.spike, k)
         relative = step / (factor * error + added)
         fit[k] = relative * math.exp(-relative / 2) + 1e-12 * SCALES[k] ** 2
         total += fit[k]
-    for k in range(1, _UNLAGGED):
+    for k in range(1, UNLAGGED):
         fit[k] /= total
 
 

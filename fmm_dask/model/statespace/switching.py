@@ -34,7 +34,7 @@ class Switching(NamedTuple):
     shape: steps.Shape
     timeline: Timeline
     transitions: np.ndarray  # (kind, hidden state, ...)
-    swings: np.ndarray  # (reach,) the excursion's sd
+    swings: np.ndarray  # (hidden state, reach) the excursion's sd
     state: np.ndarray  # (cell,)
     reach: np.ndarray  # (cell,)
     observed: np.ndarray  # (fix, 5) x, y and the error's covariance
@@ -43,7 +43,15 @@ class Switching(NamedTuple):
 def untethered(
     shape: steps.Shape, timeline: Timeline, transitions: np.ndarray, state: np.ndarray, observed: np.ndarray
 ) -> Switching:
-    return Switching(shape, timeline, transitions, np.zeros(1), state, np.zeros_like(state), observed)
+    return Switching(
+        shape,
+        timeline,
+        transitions,
+        np.zeros((transitions.shape[1], 1)),
+        state,
+        np.zeros_like(state),
+        observed,
+    )
 
 
 def make_timeline(first_cell: np.ndarray, width: np.ndarray) -> Timeline:
@@ -86,7 +94,7 @@ def tabulate(shape: steps.Shape, timeline: Timeline, systems: np.ndarray, out: n
 @compiled_in_place
 def predict(model: Switching, cell: int, forward: np.ndarray, out: np.ndarray) -> None:
     state, timeline = model.state[cell], model.timeline
-    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[model.reach[cell]]
+    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
     steps.predict(model.shape, transition, timeline.gain[cell], swing, forward, out)
 
 
@@ -142,7 +150,10 @@ def filter_backward(model: Switching, backward: np.ndarray, own_fix: bool) -> No
         if fix >= 0:
             later = later if own_fix else cells + 1
             steps.update_backward(model.shape, model.observed[fix], backward[cell + 1], backward[later])
-        transition, swing = model.transitions[timeline.kind[cell], state], model.swings[model.reach[cell]]
+        transition, swing = (
+            model.transitions[timeline.kind[cell], state],
+            model.swings[state, model.reach[cell]],
+        )
         steps.predict_backward(
             model.shape, transition, timeline.gain[cell], swing, backward[later], backward[cell]
         )

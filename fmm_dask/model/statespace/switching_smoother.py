@@ -75,7 +75,7 @@ def _filter_backward(process: Process, pieces: Pieces, transitions: np.ndarray, 
             known[state, slot] = piece
         if fix >= 0:
             steps.update_backward(shape, process.observed[fix], later, with_fix)
-        swing = process.swings[process.reach[cell]]
+        swing = process.swings[state, process.reach[cell]]
         steps.predict_backward(
             shape, transition, pieces.gain[piece], swing, with_fix if fix >= 0 else later, backward[piece]
         )
@@ -96,7 +96,7 @@ def _filter_forward(
     for piece in range(len(pieces.cell)):
         cell, fix, gain = pieces.cell[piece], pieces.fix_at[piece], pieces.gain[piece]
         state = process.state[cell]
-        swing = process.swings[process.reach[cell]]
+        swing = process.swings[state, process.reach[cell]]
         steps.predict(shape, transitions[piece], gain, swing, forward, forward)
         if fix >= 0:
             steps.update(shape, process.observed[fix], forward, forward)

@@ -53,7 +53,7 @@ def log_likelihood(target, chain):
     movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
     systems = realise(target.kernels, chain.kernel[0], Movement(*movement), target.ladder, len(shape[0]))
     observed, state = observations(target.fixes, parameters, chain.component), chain.process.state
-    process = Process(shape, systems, np.zeros(1), state, 0 * state, observed)
+    process = Process(shape, systems, np.zeros((len(systems), 1)), state, 0 * state, observed)
     return Case(target.grid, process).log_likelihood() + log_jacobian(chain)
 
 

@@ -73,7 +73,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
     systems = realise(target.kernels, 0, Movement(*movement), ladder, 3)
     observed = observations(fixes, parameters, chain.component)
-    process = Process(target.shape, systems, np.zeros(1), state, 0 * state, observed)
+    process = Process(target.shape, systems, np.zeros((len(systems), 1)), state, 0 * state, observed)
     model, (_, *lengths) = Case(grid, process).model(), steps.lengths(target.shape)
 
     outcomes, density, forward = [], [], np.empty(lengths[0])
