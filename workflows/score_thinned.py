@@ -6,7 +6,8 @@ from the track's start, and the last fix. Without it, the fixes with 1 in a colu
 Energy is a ratio to the error of linear interpolation, and coverage is that of the fixes left out. Distance
 is the drawn paths' mean length through all the fixes' times, over the dense track's own length; straight
 lines between the kept fixes get the same ratio. In 50 % and in 95 % are the shares of the time left out that
-lie within those contours.
+lie within those contours. Activity and raw speed are rank correlations with the dense track's speed, over the
+intervals between kept fixes that are no gaps.
 """
 
 from pathlib import Path
@@ -67,10 +68,24 @@ def score_paths(paths: np.ndarray, fixes: pd.DataFrame, contours: pd.DataFrame) 
     } | inside
 
 
+def score_activity(activity: pd.DataFrame, fixes: pd.DataFrame) -> dict[str, float]:
+    truth, kept, first = fixes[["x", "y"]].to_numpy(), fixes.keep.to_numpy(), fixes.timestamp.iloc[0]
+    times, ends = ((own - first).dt.total_seconds().to_numpy() for own in (fixes.timestamp[kept], activity.end))
+    spent = np.cumsum(activity.rate * np.diff(ends, prepend=0))
+    moves = {
+        "true": np.diff(np.append(0, np.hypot(*np.diff(truth, axis=0).T).cumsum())[kept]),
+        "activity": np.diff(np.interp(times, [0, *ends], [0, *spent])),
+        "raw speed": np.hypot(*np.diff(truth[kept], axis=0).T),
+    }
+    spans = np.diff(times)
+    speeds = pd.DataFrame(moves).div(spans, axis=0)[spans < 1.5 * np.median(spans)]
+    return dict(speeds.corr("spearman").true.drop("true"))
+
+
 def score_track(bench: Bench, fixes: pd.DataFrame) -> dict[str, float]:
     run = bench.fit(fixes.loc[fixes.keep, ["timestamp", "x", "y"]], crs="local")
     paths = draw_paths(run, fixes.timestamp, SAMPLES, with_error=True, **bench.on)
-    return score_paths(paths, fixes, run.contours(**bench.on))
+    return score_paths(paths, fixes, run.contours(**bench.on)) | score_activity(run.activity(), fixes)
 
 
 def summarise(table: pd.DataFrame) -> dict[str, object]:

@@ -30,7 +30,7 @@ _SECONDS_PER_FIX = {
     Family.RESIDENT: 4e-6,
 }
 _SECONDS_PER_ITERATION = 2e-7
-_SECONDS_PER_FIX_AND_SWEEP = 2e-6
+_SECONDS_PER_FIX_AND_SWEEP = 1.5e-6
 _SECONDS_PER_NODE = 5e-5
 _SMALL_TASK = 0.03
 _BATCH_SECONDS = 0.25  # long beside a task's overhead, short enough to share out evenly

@@ -9,20 +9,16 @@ from fmm_dask.model.compiled import compiled_in_place
 
 
 class Normal(NamedTuple):
-    """With finite `degrees` of freedom, Student's t, which lets strong data overrule it."""
-
     mean: float
     sd: float
-    degrees: float = math.inf
 
 
 class LogNormal(NamedTuple):
     median: float
     log_sd: float
-    degrees: float = math.inf
 
     def of_logarithm(self) -> Normal:
-        return Normal(math.log(self.median), self.log_sd, self.degrees)
+        return Normal(math.log(self.median), self.log_sd)
 
 
 @compiled_in_place

@@ -33,12 +33,10 @@ def _normal(covariance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def draw_theta(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    mean, sd, degrees = table.T
-    heavy = np.isfinite(degrees)
+    mean, sd = table.T
     while True:
         scores = rng.standard_normal(len(mean))
-        scores[heavy] = rng.standard_t(degrees[heavy])
-        theta, inside = mean + sd * scores, np.abs(scores) < np.where(heavy, priors.HEAVY_LIMIT, priors.LIMIT)
+        theta, inside = mean + sd * scores, np.abs(scores) < priors.LIMIT
         inside[priors.FAST_TIME] &= np.exp(theta[priors.FAST_TIME]) > priors.SHORTEST_FAST_TIME
         if inside.all() and theta[priors.EXPONENT] < priors.HIGHEST_EXPONENT:
             return theta

@@ -127,3 +127,12 @@ def test_two_fits_lie_apart_beyond_a_sixth_of_the_log_interval(median, apart):
     found = score_study.compare(animal(1, ["The chains have not converged."]), animal(median, []))
     assert (found["warned"], found["apart"], found["in"]) == ("yes", apart, "phi")
     assert found["largest gap"] == pytest.approx(np.log(median) / np.log(100))
+
+
+def test_activity_is_scored_by_its_rank_among_the_true_speeds():
+    """Each hour goes out by more and comes back by more still, so the raw speed falls as the true one rises."""
+    times = pd.Timestamp("2024-03-01", tz="UTC") + pd.to_timedelta(np.arange(9) * 30, "min")
+    x = np.cumsum([0, 10, -1, 20, -12, 30, -23, 40, -34])
+    fixes = pd.DataFrame({"timestamp": times, "x": x, "y": 0.0, "keep": np.arange(9) % 2 == 0})
+    activity = pd.DataFrame({"end": times[1:], "rate": [1, 1, 3, 0, 0, 4, 3, 3]})
+    assert score_thinned.score_activity(activity, fixes) == pytest.approx({"activity": 1, "raw speed": -1})

@@ -1,4 +1,4 @@
-"""Round trips in the gaps of an Argos track.
+"""Trips, which a draw's path makes though the chain's states rest. In the gaps of an Argos track:
 
     state in a gap = max(state, trip * k)        trip ~ Bernoulli(1/2)        P(k) ~ time in k * step_k
 

@@ -52,9 +52,8 @@ def log_prior(prior: np.ndarray, theta: np.ndarray) -> float:
     """Within the bounds."""
     value = 0.0
     for k in range(PARAMETERS):
-        distance, degrees = (theta[k] - prior[k, 0]) / prior[k, 1], prior[k, 2]
-        squared = distance * distance
-        value -= 0.5 * (squared if math.isinf(degrees) else (degrees + 1) * math.log(1 + squared / degrees))
+        distance = (theta[k] - prior[k, 0]) / prior[k, 1]
+        value -= 0.5 * distance * distance
     return value
 
 
@@ -228,9 +227,6 @@ def draw_uninformed(target: Target, theta: np.ndarray, rng: np.random.Generator)
     """From their priors. A draw beyond the bounds is refused, which is an independence Metropolis step."""
     for k in range(PARAMETERS):
         if not target.informed[k]:
-            score, degrees = rng.standard_normal(), target.prior[k, 2]
-            if not math.isinf(degrees):
-                score /= math.sqrt(2 * rng.standard_gamma(degrees / 2) / degrees)
-            drawn = target.prior[k, 0] + target.prior[k, 1] * score
+            drawn = target.prior[k, 0] + target.prior[k, 1] * rng.standard_normal()
             if target.bounds[k, 0] < drawn < target.bounds[k, 1]:
                 theta[k] = drawn

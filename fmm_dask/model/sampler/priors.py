@@ -18,8 +18,7 @@ EXPONENT, FAST_TIME, RETURN_TIME = map(
 )
 HIGHEST_EXPONENT = 1.5  # at 2, a faster animal would turn so much sooner that its steps were no longer
 SHORTEST_FAST_TIME = 0.02  # fixes cannot rule out shorter ones, under which speed grows without limit
-LIMIT = 5.0  # sds, beyond which a normal prior is cut, or a collar that repeats one position has no error
-HEAVY_LIMIT = 12.0  # likewise for Student's t
+LIMIT = 5.0  # sds, beyond which a prior is cut, or a collar that repeats one position has no error
 KNOWN_ERROR = LogNormal(1, 0.05)
 
 
@@ -46,7 +45,7 @@ class Priors(NamedTuple):
         return cls(gps_factor=gps, coarse_factor=coarse)
 
     def table(self) -> np.ndarray:
-        """(parameter, 3) the mean, sd and degrees of freedom of each entry of `theta`."""
+        """(parameter, 2) the mean and sd of each entry of `theta`."""
         return np.array(
             [prior.of_logarithm() if isinstance(prior, LogNormal) else prior for prior in self], float
         )
@@ -54,8 +53,8 @@ class Priors(NamedTuple):
 
 def bounds_of(table: np.ndarray) -> np.ndarray:
     """(parameter, 2) where the priors are cut."""
-    mean, sd, degrees = table.T
-    bounds = mean[:, None] + np.outer(sd * np.where(np.isinf(degrees), LIMIT, HEAVY_LIMIT), [-1, 1])
+    mean, sd = table.T
+    bounds = mean[:, None] + np.outer(sd, [-LIMIT, LIMIT])
     bounds[FAST_TIME, 0], bounds[EXPONENT, 1] = np.log(SHORTEST_FAST_TIME), HIGHEST_EXPONENT
     return bounds
 

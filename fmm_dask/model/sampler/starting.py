@@ -26,7 +26,6 @@ from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
 
 _STAGES, _SETTLING = 24, 3  # of the warm-up; and those of them in which only the parameters move
-_WIDEST_REACH = 1.0  # of an excursion, over the longest step of the ladder
 _TUNING = 0.15  # how fast the step size adapts
 
 Arrays = dict[str, np.ndarray]
@@ -52,10 +51,10 @@ def make_target(
     precise, error = are_precise(fixes), math.exp(fixes.log_usual_size)
     if precise:
         error = float(np.median(spread(stated[gps])))
-        error = error if known_error else likely_error(fixes.xy[gps], error)
+        error = error if known_error else likely_error(fixes.xy, error)
     ladder = make_ladder(fix_times(grid), fixes.xy, error, precise)
     # Only precise fixes can tell an excursion from an error.
-    widest = _WIDEST_REACH * ladder.steps[-1] * (precise and Family.RESIDENT in kernels.family)
+    widest = ladder.steps[-1] * (precise and Family.RESIDENT in kernels.family)
     fixes, share_prior = excursions.allow(fixes, fix_times(grid), errors.share_prior, error, widest)
     # Every size of state is compiled apart, so smaller kernels are padded to one of two.
     modes = 2 if kernels.modes.max() <= 2 else MAX_MODES
@@ -89,9 +88,8 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
     if not precise:
         steps[:] = ladder.reference
     state = np.repeat(_nearest(steps + ladder.steps[0], ladder.steps), np.diff(grid.first_cell))
-    state[state == len(ladder.steps) - 2] += (
-        1  # a sharp turn that is not ruled out is not taken for an outlier
-    )
+    # A sharp turn that is not ruled out is not taken for an outlier.
+    state[state == len(ladder.steps) - 2] += 1
     component, shares = np.zeros(len(away), np.int8), target.share_prior
     gross = (away > np.maximum(3 * ladder.steps[-1], 10 * error)) & (shares[fixes.row, 1] > 0)
     component[gross] = _nearest((away / error)[gross], SCALES[LAGS == 0])
@@ -100,7 +98,7 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         component[spike & ~gross] = _nearest(away[spike & ~gross], fixes.reaches)
         # An outlier must not start as an excursion that is too short for it.
         component[spike & gross] = np.maximum(component[spike & gross], np.argmax(fixes.reaches) + 1)
-    mean, sd, _ = target.prior.T.copy()
+    mean, sd = target.prior.T.copy()
     # Under too strong a pull the states would first become fast enough to resist it, and then keep it so.
     mean[RETURN_TIME] = (
         math.log(1 + np.square(smooth).sum(1).mean() / ladder.reference**2) + sd[RETURN_TIME] / 2

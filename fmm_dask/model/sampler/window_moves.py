@@ -7,8 +7,7 @@ roamed, and the proposal is the prior. Where one fix lies far from two at the sa
 say that it stayed there, and give that fix a wide component. The others say that it travelled, and lean
 towards the states that fit its steps.
 
-A trip of several fixes gets no window. The likelihood can prefer an excursion at each of them, which would
-send a bird home between each two fixes. The chains start such a trip as travel, and seldom leave that.
+A trip of several fixes needs no window, since `excursions.find_trips` draws both its explanations alike.
 """
 
 import math
