@@ -70,7 +70,9 @@ def score_paths(paths: np.ndarray, fixes: pd.DataFrame, contours: pd.DataFrame) 
 
 def score_activity(activity: pd.DataFrame, fixes: pd.DataFrame) -> dict[str, float]:
     truth, kept, first = fixes[["x", "y"]].to_numpy(), fixes.keep.to_numpy(), fixes.timestamp.iloc[0]
-    times, ends = ((own - first).dt.total_seconds().to_numpy() for own in (fixes.timestamp[kept], activity.end))
+    times, ends = (
+        (own - first).dt.total_seconds().to_numpy() for own in (fixes.timestamp[kept], activity.end)
+    )
     spent = np.cumsum(activity.rate * np.diff(ends, prepend=0))
     moves = {
         "true": np.diff(np.append(0, np.hypot(*np.diff(truth, axis=0).T).cumsum())[kept]),

@@ -130,7 +130,7 @@ def test_two_fits_lie_apart_beyond_a_sixth_of_the_log_interval(median, apart):
 
 
 def test_activity_is_scored_by_its_rank_among_the_true_speeds():
-    """Each hour goes out by more and comes back by more still, so the raw speed falls as the true one rises."""
+    """Each hour goes further out and back, so the raw speed falls as the true one rises."""
     times = pd.Timestamp("2024-03-01", tz="UTC") + pd.to_timedelta(np.arange(9) * 30, "min")
     x = np.cumsum([0, 10, -1, 20, -12, 30, -23, 40, -34])
     fixes = pd.DataFrame({"timestamp": times, "x": x, "y": 0.0, "keep": np.arange(9) % 2 == 0})
