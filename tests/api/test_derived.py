@@ -88,7 +88,8 @@ def test_speed_covers_the_truth(derived, truth):
     speed = pd.concat(derived[id]["speed"] for id in MOVERS)
     true = np.concatenate([true_steps(truth, id)[derived[id]["speed"].start] for id in MOVERS]) / 3600
     assert (speed.interval_seconds == 3600).all() and speed.resolved.all()
-    assert 0.9 < covers(speed, "speed_m_s", true).mean() < 0.995
+    # On paths so smooth the limits are too wide (docs/validation.md). Twisting ones bound them above too.
+    assert covers(speed, "speed_m_s", true).mean() > 0.9
     assert np.corrcoef(speed.speed_m_s, true)[0, 1] > 0.97
 
 
@@ -179,7 +180,7 @@ def cell_counts(run, truth, ids, on):
 
 
 @pytest.mark.system
-def test_area_limits_cover_the_true_area_of_twisting_tracks_with_rests(tmp_path, on):
+def test_limits_cover_the_true_area_and_speed_of_twisting_tracks_with_rests(tmp_path, on):
     shared = {"fixes": 100, "truth_every": "5min", "start": "2024-05-01 00:20"}
     truth = fmm_dask.simulate(warp="bouts", animals=12, **PATHS["twisting"], **shared)
     fixes = truth.dropna(subset="x")[["id", "timestamp", "x", "y"]]
@@ -187,6 +188,9 @@ def test_area_limits_cover_the_true_area_of_twisting_tracks_with_rests(tmp_path,
     counts = cell_counts(run, truth, run.ids, on)
     assert covers(counts, "cells", counts.needed).mean() >= 2 / 3
     assert (counts.cells_upper / counts.cells_lower).median() < 3
+    speed = run.speed(**on)
+    true = np.concatenate([true_steps(truth, id)[own.start] for id, own in speed.groupby("id", sort=False)])
+    assert 0.9 < covers(speed, "speed_m_s", true / 3600).mean() < 0.995
 
 
 @pytest.mark.system

@@ -73,16 +73,19 @@ def _seen(fixes: Fixes, component: np.ndarray) -> np.ndarray:
 
 
 def draw_reaches(
-    fixes: Fixes, first_cell: np.ndarray, component: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+    fixes: Fixes, first_cell: np.ndarray, component: np.ndarray, trip: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's index among `swings_of` the fixes, and the components with those excursions taken out."""
-    roomy, rates = fixes.row == ROOMY, np.cumsum(shares[ROOMY, fixes.reaches > 0])
-    reach = (np.searchsorted(rates, rng.random(first_cell[-1])) + 1) % (len(rates) + 1)
-    seen = _seen(fixes, component)
+    """Each cell's index among `swings_of` the fixes, and the components less those excursions and trips.
+
+    Unseen ones are as common as those seen. The shares would add their prior's, to an animal that makes none.
+    """
+    roomy, away = fixes.row == ROOMY, _seen(fixes, component)
+    rates = np.cumsum(np.bincount(away)[1:]) / max(roomy.sum(), _NONE)
+    reach, seen = (np.searchsorted(rates, rng.random(first_cell[-1])) + 1) % (len(rates) + 1), away * ~trip
     reach[first_cell[roomy] - 1] = seen[roomy]
     # What has not faded by the next fix is taken back. With time to fade, a shorter reach will do.
     np.maximum.at(reach, first_cell[:-1], seen[:-1] - (np.diff(first_cell) > 1))
-    return reach.astype(np.int8), component * (seen == 0)
+    return reach.astype(np.int8), component * (away == 0)
 
 
 def by_group(fixes: Fixes, shares: np.ndarray) -> np.ndarray:

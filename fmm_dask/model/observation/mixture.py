@@ -130,15 +130,12 @@ def draw_component(
     """A Gibbs step from `old`, given where the other fixes place the animal. `odds` is scratch space."""
     x, y, var_x, cov_xy, var_y = elsewhere
     own, before, most = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
-    count = (
-        len(SCALES) if greatest(load(shares[UNLAGGED - 1 :], 0) * load(LAGS[UNLAGGED - 1 :], 0)) else UNLAGGED
-    )
+    may_lag = greatest(load(shares[-LANES:], 0) * load(LAGS[-LANES:], 0)) > 0
+    count = len(SCALES) if may_lag else UNLAGGED
     for group in range(0, count, LANES):
         first = min(group, count - LANES)  # the last eight overlap those before
-        lag, reach = (
-            load(LAGS[first:], 0) * int(fix > 0),
-            load(fixes.reaches[first:], 0) * int(fixes.row[fix] == ROOMY),
-        )
+        lag = load(LAGS[first:], 0) * int(fix > 0)
+        reach = load(fixes.reaches[first:], 0) * int(fixes.row[fix] == ROOMY)
         scale = if_above(reach, 0.0, 1.0, load(SCALES[first:], 0))
         kept, noise = (1 - lag) * (1 - lag), scale * scale * (1 - lag)
         xx = kept * max(var_x, 0.0) + noise * usual[0] + reach * reach

@@ -15,10 +15,8 @@ from fmm_dask.model.kernels.dynamics import Ladder
 _SPACING = 1.0  # between rungs, in log sd
 _FEWEST_RUNGS, _MOST_RUNGS = 3, 14
 _REST = 0.2  # its sd per axis, over the error's
-_LOWEST = (
-    0.6,
-    3.0,
-)  # likewise the lowest rung's. Steps near the error are its rivals, so only slow animals get them.
+# Likewise the range of the lowest rung's. Steps near the error are its rivals, so only slow animals get them.
+_LOWEST = 0.6, 3.0
 _TOP = 0.35  # the highest state's sd per axis, over the longest step
 _SHORT_STEPS, _LEAST_ERROR = 0.1, 0.15  # a quantile; and a share of the stated error
 _REFERENCE_QUANTILE = 0.8
@@ -50,9 +48,8 @@ def without_spikes(times: np.ndarray, xy: np.ndarray, error: float, precise: boo
 
 def likely_error(xy: np.ndarray, stated: float) -> float:
     """The shortest steps of an animal that rests are about one error long, and often less than is stated."""
-    return float(
-        np.clip(np.quantile(np.hypot(*np.diff(xy, axis=0).T), _SHORT_STEPS), _LEAST_ERROR * stated, stated)
-    )
+    short = np.quantile(np.hypot(*np.diff(xy, axis=0).T), _SHORT_STEPS)
+    return float(np.clip(short, _LEAST_ERROR * stated, stated))
 
 
 def make_ladder(times: np.ndarray, xy: np.ndarray, error: float, precise: bool) -> Ladder:

@@ -57,9 +57,7 @@ def draw_process(
         if resident:
             trip, anchor = excursions.find_trips(fixes, component)
             state = with_travel(grid, sizes, state, anchor, trip)
-            reach, component = excursions.draw_reaches(
-                fixes, grid.first_cell, component * ~trip, chain.shares, rng
-            )
+            reach, component = excursions.draw_reaches(fixes, grid.first_cell, component, trip, rng)
     observed = observations(fixes, chain.theta[MOVEMENT:], component)
     return smoother.Process(shape, systems, swings, state, reach, observed), component
 

@@ -28,7 +28,6 @@ def at_rest(bank, times, away, errors=None):
     chain = starting.initial_chain(target, 0, rng)
     chain.theta[:], chain.theta[priors.RETURN_TIME], chain.component[:] = target.prior[:, 0], 12, 0
     chain.process.state[grid.first_cell[20] :], chain.component[away] = 0, target.fixes.reaches.argmax()
-    chain.shares[mixture.ROOMY] = np.eye(len(mixture.SCALES))[0]
     return target, chain
 
 
@@ -66,14 +65,13 @@ def test_a_spike_within_a_burst_is_an_outlier(bank):
     assert np.abs(mean_path(target, chain, times)).max() < 4 * ERROR
 
 
-def test_unseen_excursions_are_as_common_as_their_shares_and_end_at_no_fix(bank):
+@pytest.mark.parametrize("every", [5, 10**6])
+def test_unseen_excursions_are_as_common_as_those_seen_and_end_at_no_fix(bank, every):
     target, chain = at_rest(bank, np.arange(3000.0), [])
-    chain.shares[mixture.ROOMY, :4] = 0.6, 0.1, 0.2, 0.1
+    chain.component[every::every] = 3
     reach = recording.draw_process(target, chain, np.random.default_rng(0))[0].reach.reshape(-1, 3)
-    np.testing.assert_allclose(
-        np.bincount(reach[:, :2].ravel()) / reach[:, :2].size, [0.7, 0.2, 0.1], atol=0.03
-    )
-    assert not reach[:, 2].any()
+    assert np.mean(reach[:, 1] == 2) == pytest.approx(np.mean(chain.component == 3), rel=0.2)
+    np.testing.assert_array_equal(reach[:, 2], 2 * (chain.component[1:] == 3))
 
 
 def test_an_error_model_without_outliers_has_no_excursions(bank):
