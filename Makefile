@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --quiet
 
 CLUSTER_TESTS := tests/cluster tests/system
 
-.PHONY: demo test test-system test-clusters test-slow test-r lower-bounds lint hooks docs constraints data
+.PHONY: demo test test-system test-clusters test-model test-slow test-r lower-bounds lint hooks docs constraints data
 
 .venv/runs: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -33,15 +33,18 @@ demo: .venv/runs
 test: .venv/tests
 	$(BIN)/python -m pytest -m 'not system' --numprocesses 2 --dist loadfile
 
-# The slow tests. Needs chromium, and root with slurm-wlm and munge. Those of clusters mostly wait, so
-# `make -j2 test-system` runs them beside the others.
-test-system: test-clusters test-slow
+# The slow tests, in parts that `make -j2 test-system` runs side by side. Needs chromium, and root with
+# slurm-wlm and munge.
+test-system: test-slow test-clusters test-model
 
 test-clusters: .venv/tests
 	$(BIN)/python -m pytest -m system --durations 10 $(CLUSTER_TESTS)
 
+test-model: .venv/tests
+	$(BIN)/python -m pytest -m system --durations 10 tests/model
+
 test-slow: .venv/tests
-	$(BIN)/python -m pytest -m system --durations 10 $(addprefix --ignore ,$(CLUSTER_TESTS))
+	$(BIN)/python -m pytest -m system --durations 10 $(addprefix --ignore ,$(CLUSTER_TESTS) tests/model)
 
 # Needs R, pandoc, and the packages that r/DESCRIPTION names.
 test-r: .venv/tests
