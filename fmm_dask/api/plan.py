@@ -20,7 +20,8 @@ from fmm_dask.store.stored_run import StoredAnimal
 
 _USUAL_VALUES = 20_000_000  # draws times instants; a longer track gets fewer draws
 _ENOUGH_FOR_LIMITS = 200  # five draws lie beyond each 95 % limit
-_MOST_VALUES = 100_000_000  # where one task holds them all
+# Where one task holds them all: how many it may hold to get enough draws, and how many if asked to.
+_AMPLE_VALUES, _MOST_VALUES = 50_000_000, 100_000_000
 
 Part = TypeVar("Part")
 
@@ -88,7 +89,8 @@ class Plan:
         self, times: int, advice: str = "Use a longer --every or fewer --samples.", usual: int = USUAL_SAMPLES
     ) -> Sample:
         """The same, for a quantity that keeps a value for every draw and time."""
-        sample = self.sample(times, usual, FEWEST_SAMPLES)
+        fewest = min(max(_AMPLE_VALUES // times, FEWEST_SAMPLES), _ENOUGH_FOR_LIMITS)
+        sample = self.sample(times, usual, fewest)
         if sample.count * times > _MOST_VALUES:
             raise InputError(
                 f"{sample.count:,} draws at {times:,} times for {self.animal.id!r} are over the limit of "

@@ -81,8 +81,8 @@ def _days(plan: Plan) -> tuple[list[str], np.ndarray]:
 def travel_between(plan: Plan, instants: np.ndarray) -> Delayed:
     """`movement.travel`, with its days cut at these instants."""
     steps, days = map(plan.clock.scaled, (plan.steps_and_ends, instants))
-    plan.held_sample(len(days))
-    sample, times = plan.sample(max(len(steps), len(days))), np.union1d(steps, days)
+    sample = min(plan.sample(len(steps)), plan.held_sample(len(days)), key=lambda own: own.count)
+    times = np.union1d(steps, days)
     places = times.searchsorted(steps), times.searchsorted(days)
     return graph.joined(sample.each("distance", movement.travel, times, *places))
 

@@ -28,7 +28,7 @@ def _barrier_of(subject: Subject) -> Barrier:
 
 @lru_cache(maxsize=2)
 def _free(subject: Subject) -> SwitchingEnsemble:
-    return switching_ensemble(_animal(subject))
+    return switching_ensemble(_animal(subject), finest=True)
 
 
 @lru_cache(maxsize=2)

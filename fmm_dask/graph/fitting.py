@@ -131,13 +131,14 @@ class FitGraph:
         return batches
 
     def _chains(self, subject: Subject, saved: Delayed, fixes: int) -> list[Delayed]:
-        """By round, and then by chain."""
+        """By round, and then by branch."""
         plan = schedule.make_schedule(fixes, self._job.settings.iterations)
         sweep, after = _SECONDS_PER_FIX_AND_SWEEP * fixes, [saved, *self.banks.values()]
-        ends = [
+        warm = [
             task("warm-up", refine.warm_up, subject, chain, after, cost=sweep * plan.warm_up)
             for chain in range(recording.CHAINS)
         ]
+        ends = [chain for chain in warm for _ in range(plan.branches)]
         parts: list[Delayed] = []
         converged: Delayed | bool = False
         for round, (draws, thinning) in enumerate(plan.rounds):
@@ -147,8 +148,8 @@ class FitGraph:
                 )
             cost = sweep * draws * thinning
             ends = [
-                task("refine", refine.advance, subject, chain, round, end, converged, cost=cost)
-                for chain, end in enumerate(ends)
+                task("refine", refine.advance, subject, branch, round, end, converged, cost=cost)
+                for branch, end in enumerate(ends)
             ]
             parts = parts + ends
         return parts

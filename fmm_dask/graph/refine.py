@@ -1,4 +1,4 @@
-"""The Gibbs sampler's tasks: each chain is a warm-up and some rounds, saved one by one.
+"""The Gibbs sampler's tasks: each chain is a warm-up and some rounds of each branch, saved one by one.
 
 The graph holds every round up to the cap. Once the chains have converged, the later ones do nothing.
 """
@@ -18,7 +18,7 @@ from fmm_dask.store.checkpoints import Arrays, Blocks, checkpointed, checkpointe
 
 _DRAWN = "drawn_"  # marks a round's draws apart from the state in which it ends
 
-Part = dict[str, Any]  # of one chain and round. A long track's (draw, cell) records are `Blocks`.
+Part = dict[str, Any]  # of one branch and round. A long track's (draw, cell) records are `Blocks`.
 
 
 @lru_cache(maxsize=8)
@@ -29,7 +29,7 @@ def _target_of(subject: Subject) -> Target:
 
 
 def _schedule(subject: Subject) -> schedule.Schedule:
-    return schedule.make_schedule(len(track_of(subject).times), subject.job.settings.iterations)
+    return findings.schedule_of(subject.job.settings, track_of(subject))
 
 
 def warm_up(subject: Subject, number: int, _after: list[None]) -> Arrays:
@@ -43,6 +43,8 @@ def warm_up(subject: Subject, number: int, _after: list[None]) -> Arrays:
 
 
 def advance(subject: Subject, number: int, round: int, before: Part, converged: bool) -> Part:
+    """Branches are numbered through all the chains."""
+
     def compute() -> Arrays:
         chain, plan = starting.unpack(before), _schedule(subject)
         rng = generator(subject.job.settings.seed, Stream.REFINE, number, round + 1)
@@ -54,7 +56,8 @@ def advance(subject: Subject, number: int, round: int, before: Part, converged: 
 
 
 def _draws(subject: Subject, parts: list[Part], names: tuple[str, ...] = ()) -> dict[str, Any]:
-    """`parts` are by round, and then by chain."""
+    """`parts` are by round, and then by branch."""
+    plan = _schedule(subject)
     drawn = [
         {name.removeprefix(_DRAWN): values for name, values in part.items() if name.startswith(_DRAWN)}
         for part in parts
@@ -62,8 +65,8 @@ def _draws(subject: Subject, parts: list[Part], names: tuple[str, ...] = ()) -> 
     ]
 
     def thinned(records: list[np.ndarray]) -> np.ndarray:
-        rounds = np.reshape(np.array([{"record": record} for record in records]), (-1, recording.CHAINS))
-        return recording.thinned(rounds.tolist(), _schedule(subject))["record"]
+        rounds = np.array([{"record": own} for own in records]).reshape(-1, recording.CHAINS * plan.branches)
+        return recording.thinned(rounds.tolist(), plan)["record"]
 
     def in_blocks(records: list[Blocks]) -> Iterator[np.ndarray]:
         return (thinned(list(blocks)) for blocks in zip(*records, strict=True))

@@ -11,7 +11,7 @@ from fmm_dask.model.kernels.dynamics import make_kernels
 from fmm_dask.model.kernels.shapes import KERNELS
 from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.observation.mixture import POOR_ARGOS, make_fixes
-from fmm_dask.model.rate.cells import Grid, make_grid, with_covariates
+from fmm_dask.model.rate.cells import FINEST, Grid, make_grid, with_covariates
 from fmm_dask.model.rate.ladder import running_median
 from fmm_dask.model.sampler import starting
 from fmm_dask.model.sampler.chain import Target
@@ -40,22 +40,28 @@ def interval_of(track: Track) -> float:
     return typical_interval(Clock.of(track).scaled(track.times))
 
 
-def grid_of(track: Track) -> Grid:
+def _fix_times(track: Track) -> np.ndarray:
+    """In typical intervals."""
+    return Clock.of(track).scaled(track.times) / interval_of(track)
+
+
+def grid_of(track: Track, width: float = FINEST) -> Grid:
     clock, interval = Clock.of(track), interval_of(track)
     day_phase = (clock.start - clock.start.astype("datetime64[D]")) / np.timedelta64(1, "D")
-    return make_grid(clock.scaled(track.times) / interval, 24 / (clock.hours * interval), float(day_phase))
+    return make_grid(_fix_times(track), 24 / (clock.hours * interval), float(day_phase), width)
 
 
 def make_target(track: Track, settings: Settings, banks: list[Bank]) -> Target:
     """`banks` are those of the `sampled_kernels`."""
-    grid = grid_of(track)
-    if track.covariates:
-        grid = with_covariates(grid, covariates.in_cells(track, grid.edges / grid.edges[-1]))
     (stated, sensor), stands_for = stated_errors(track, settings), sampled_kernels(settings)[1]
     group = np.where((sensor != GPS) & np.isin(track.quality, ["B", "Z"]), POOR_ARGOS, sensor)
+    fixes = make_fixes(track.xy - centre_of(track), stated, group, track.resolution)
+    grid = grid_of(track, starting.cell_width(_fix_times(track), fixes))
+    if track.covariates:
+        grid = with_covariates(grid, covariates.in_cells(track, grid.edges / grid.edges[-1]))
     return starting.make_target(
         grid,
-        make_fixes(track.xy - centre_of(track), stated, group, track.resolution),
+        fixes,
         make_kernels([unpack(bank.form) for bank in banks]),
         np.bincount(stands_for[stands_for >= 0]),
         settings.errors,

@@ -13,7 +13,7 @@ from fmm_dask.model.candidates import averaging
 from fmm_dask.model.candidates.problem import Problem
 from fmm_dask.model.candidates.warps import GRID
 from fmm_dask.model.observation import mixture
-from fmm_dask.model.sampler import diagnostics, recording
+from fmm_dask.model.sampler import diagnostics, recording, schedule
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.sensors import GPS
@@ -127,14 +127,20 @@ def _diagnosed(posterior: Arrays, draws: Arrays) -> Arrays:
     }
 
 
-def _convergence(diagnosed: Arrays, name: str) -> tuple[float, float]:
-    return diagnostics.convergence(diagnosed[name], categorical=name == "kernel_index")
+def schedule_of(settings: Settings, track: Track) -> schedule.Schedule:
+    return schedule.make_schedule(len(track.times), settings.iterations)
+
+
+def _convergence(settings: Settings, track: Track, diagnosed: Arrays, name: str) -> tuple[float, float]:
+    branches = schedule_of(settings, track).branches if settings.refine else 1
+    return diagnostics.convergence(diagnosed[name], branches, categorical=name == "kernel_index")
 
 
 def have_converged(settings: Settings, track: Track, draws: Arrays) -> bool:
     diagnosed = _diagnosed(_parameters(settings, track, draws), draws)
     return not any(
-        diagnostics.is_poor(*_convergence(diagnosed, name)) for name in diagnostics.judged(diagnosed)
+        diagnostics.is_poor(*_convergence(settings, track, diagnosed, name))
+        for name in diagnostics.judged(diagnosed)
     )
 
 
@@ -195,6 +201,7 @@ def of_chains(
         "centre": list(chains.centre_of(track)),
         "coupled": coupled,
         "tethered": tethered,
+        "cell_width": grid.usual_width,
     }
     summaries = _summaries(settings, track, interval, 1.0, probability, posterior, draws, found, edges, band)
     return {"latent": Contents(latent, attrs=attrs)} | summaries
@@ -220,7 +227,7 @@ def _summaries(
     diagnosed = _diagnosed(posterior, draws)
     checks = np.full((len(diagnosed), 2), np.nan)
     if settings.refine or settings.method == "mcmc":
-        checks[:] = [_convergence(diagnosed, name) for name in diagnosed]
+        checks[:] = [_convergence(settings, track, diagnosed, name) for name in diagnosed]
     periods = {"period_start": clock.utc(edges[:-1]), "period_end": clock.utc(edges[1:]), "warp_rate": band.T}
     estimates = Contents(
         found | periods | {"r_hat": checks[:, 0], "ess": checks[:, 1]},

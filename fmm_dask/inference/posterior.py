@@ -14,8 +14,10 @@ from fmm_dask.model.candidates.paths import CandidateEnsemble
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws
 from fmm_dask.model.kernels.banks import Bank
 from fmm_dask.model.observation.mixture import make_fixes
+from fmm_dask.model.rate.cells import FINEST
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.sampler.paths_v1 import Version1Ensemble
+from fmm_dask.model.schedule import subdivide
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import SENSORS
 from fmm_dask.tracks.track import Track
@@ -112,8 +114,18 @@ def _latent(animal: FittedAnimal, draws: Any = slice(None)) -> tuple[dict[str, A
     return arrays, latent.attrs
 
 
-def _switching_fields(animal: FittedAnimal, draws: Any = slice(None)) -> dict[str, Any]:
+def _with_finest_cells(arrays: dict[str, Any], width: float) -> dict[str, Any]:
+    """A barrier holds the path at the cells' edges, which must be close for it to follow a shore."""
+    parts = np.clip(np.round(np.diff(arrays["cell_time"]) / FINEST), 1, round(width / FINEST)).astype(int)
+    first, edges = subdivide(arrays["cell_time"], parts)
+    repeated = {name: arrays[name].repeat(parts, axis=1) for name in ("level", "reach")}
+    return arrays | repeated | {"cell_time": edges, "first_cell": first[arrays["first_cell"]]}
+
+
+def _switching_fields(animal: FittedAnimal, draws: Any = slice(None), finest: bool = False) -> dict[str, Any]:
     track, (arrays, attrs) = animal.track, _latent(animal, draws)
+    if finest and attrs.get("cell_width", FINEST) > FINEST:
+        arrays = _with_finest_cells(arrays, attrs["cell_width"])
     centre = np.array(attrs["centre"])
     return {
         "shape": shape_of(arrays["system"].shape[-1], attrs["coupled"], attrs["tethered"]),
@@ -133,9 +145,9 @@ def _switching_fields(animal: FittedAnimal, draws: Any = slice(None)) -> dict[st
     }
 
 
-def switching_ensemble(animal: FittedAnimal) -> SwitchingEnsemble:
-    """The posterior of the chains, which knows nothing of any barrier."""
-    return SwitchingEnsemble(**_switching_fields(animal))
+def switching_ensemble(animal: FittedAnimal, finest: bool = False) -> SwitchingEnsemble:
+    """The posterior of the chains, which knows nothing of any barrier. A barrier needs its `finest` cells."""
+    return SwitchingEnsemble(**_switching_fields(animal, finest=finest))
 
 
 def _barrier_ensemble(animal: FittedAnimal) -> Ensemble:
@@ -145,7 +157,7 @@ def _barrier_ensemble(animal: FittedAnimal) -> Ensemble:
     draws, nodes = detours["draw_index"].to_numpy(), detours["node"].to_numpy()
     if not len(draws):
         return switching_ensemble(animal)
-    fields = _switching_fields(animal, draws) | {"first_cell": np.arange(nodes.shape[1])}
+    fields = _switching_fields(animal, draws, finest=True) | {"first_cell": np.arange(nodes.shape[1])}
     return BarrierEnsemble(**fields, barrier=load_barrier(animal), nodes=nodes)  # type: ignore[arg-type]
 
 

@@ -188,3 +188,11 @@ def test_a_run_mends_to_the_same_paths_and_refuses_another_barrier(fit, run, on,
     land_in_degrees()[:2].to_file(other := tmp_path / "land.gpkg")
     with pytest.raises(StoreError, match="polygons have changed"):
         fit("run", barrier=other)
+
+
+def test_argos_paths_follow_the_shore_more_closely_than_their_cells(fit, on):
+    track = fixes_of("antimeridian").assign(lc="1")
+    run = fit("argos", track)
+    assert len(run.activity()) < 2 * len(track)
+    assert share_crossing(run, "antimeridian", on) == 0
+    assert run.distance(**on).distance_km.sum() > 8

@@ -73,3 +73,12 @@ def test_an_argos_gap_that_ends_where_it_began_may_hold_a_trip(fit, on):
     run = fit(pd.concat([truth, haul_out], ignore_index=True), iterations=400)
     heard, silent = run.predict(at=truth.timestamp.iloc[-1] + pd.to_timedelta([5.5, 16], "h"), **on).x_sd
     assert heard < 500 and silent > 1500
+
+
+@pytest.mark.system
+def test_the_steps_limits_are_those_of_a_parameter(fit):
+    """Precise fixes pin a path's own steps down, but those differ from the process's by about 5 %."""
+    track = fmm_dask.simulate(kernel="tail_up", fixes=100, warp="none", step=700, animals=16)
+    steps = [one["parameters"]["step_metres"] for one in fit(track, iterations=200).summary()["animals"]]
+    assert sum(step["lower"] < 700 < step["upper"] for step in steps) >= 11
+    assert np.median([step["upper"] / step["lower"] for step in steps]) < 1.35

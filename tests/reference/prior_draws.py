@@ -63,6 +63,7 @@ def draw_rate_process(grid: Grid, states: int, rng: np.random.Generator) -> Rate
     coefficients = rng.normal(0, rate_prior.COEFFICIENT_SD, grid.design.shape[1])
     durations = rate_prior.STATE_DURATION, rate_prior.REGIME_DURATION
     log_duration = np.array([rng.normal(np.log(own.median), own.log_sd) for own in durations])
+    log_duration[0] += np.log(grid.usual_width)
     return draw_states(grid, weight, coefficients, log_duration, rng)
 
 

@@ -1,6 +1,7 @@
 """The chains run in rounds, which stop at convergence and can each be resumed."""
 
 import dask
+import numpy as np
 import pytest
 
 import fmm_dask
@@ -68,4 +69,15 @@ def test_records_that_stay_in_the_store_as_blocks_give_the_same_run(fit, tmp_pat
         fit(tmp_path / "run", converges=True, killed_after=3)
     truncate(next(tmp_path.glob("run/work/animals/*/chain-*-drawn_rate-14.npz")))
     fit(tmp_path / "run", converges=True)
+    assert_same_run(tmp_path / "run", tmp_path / "reference")
+
+
+def test_branches_draw_apart_and_resume_to_the_same_numbers(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "make_schedule", lambda *_: SCHEDULE._replace(branches=3))
+    assert len(fit(tmp_path / "reference", converges=True)) == 3 * recording.CHAINS
+    steps = fmm_dask.open_run(tmp_path / "reference").posterior().step_metres
+    assert steps.shape == (recording.CHAINS, 3 * SCHEDULE.draws) and len(np.unique(steps)) == steps.size
+    with pytest.raises(Killed):
+        fit(tmp_path / "run", converges=True, killed_after=5)
+    assert len(fit(tmp_path / "run", converges=True)) == 3 * recording.CHAINS - 5
     assert_same_run(tmp_path / "run", tmp_path / "reference")

@@ -137,8 +137,10 @@ def realise(kernels: Kernels, kernel: int, movement: Movement, ladder: Ladder, s
             share = _smooth_share(movement, relative)
             if state and ladder.steps[state] == ladder.steps[state - 1]:
                 turning = max(turning, _SHARP_TURN)
-            speed = 1 / math.sqrt(_step_variance(fast, turning, share))
-            drift[0, 0] = -min(relative**2 * math.exp(-movement.log_return_time), _STRONGEST_PULL)
+            pull = min(relative**2 * math.exp(-movement.log_return_time), _STRONGEST_PULL)
+            # The two rates could otherwise swap their roles, and give the posterior a second mode.
+            turning = math.sqrt(turning * turning + pull * pull)
+            speed, drift[0, 0] = 1 / math.sqrt(_step_variance(fast, turning, share)), -pull
             drift[0, 1], drift[0, 2] = step * speed * math.sqrt(1 - share), step * speed * math.sqrt(share)
             drift[1, 1], diffusion[1, 1] = -fast, 2 * fast
             drift[2, 1], drift[2, 2] = math.sqrt(turning * (fast + turning)), -turning

@@ -11,13 +11,14 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.observation.mixture import GROUPS, ROOMY, SCALES, Fixes
+from fmm_dask.model.observation.mixture import GROUPS, ROOMY, SCALES, UNLAGGED, Fixes
 from fmm_dask.sensors import GPS
 
 FADING_TIME = 0.25  # typical intervals
 _ROOM = 0.125  # typical intervals, on both sides of a fix that may be on an excursion
 _FIRST, _MOST = 2, 6  # components; the two before are plain errors, and some after must stay outliers
 _SPACING = 1.15  # between reaches, in log sd
+_CLEAR = 5.0  # of the widest reach. A narrower outlier would be its rival, and might take all its fixes.
 _NONE, _SHORTEST, _DECLINE = 33.0, 2.0, 0.6  # concentrations, and their fall from each reach to the next
 
 
@@ -35,6 +36,7 @@ def allow(
         return fixes, prior
     count = min(round(math.log(widest / shortest) / _SPACING + 1), _MOST) or 1
     reaches[_FIRST : _FIRST + count] = np.geomspace(widest, shortest, count)[::-1]
+    prior[ROOMY, _FIRST : UNLAGGED - 1] *= SCALES[_FIRST : UNLAGGED - 1] * error > _CLEAR * widest
     prior[ROOMY] *= _NONE / prior[ROOMY].sum()
     prior[ROOMY, reaches > 0] = _SHORTEST * _DECLINE ** np.arange(count)
     return fixes._replace(row=np.where(roomy, ROOMY, fixes.group).astype(np.int8), reaches=reaches), prior
@@ -60,11 +62,14 @@ def find_trips(fixes: Fixes, component: np.ndarray) -> tuple[np.ndarray, np.ndar
     The likelihood cannot tell that from an excursion at each, which would send a bird home between each two.
     """
     away, xy, places = _seen(fixes, component) > 0, fixes.xy, np.arange(len(component))
-    home = xy[np.maximum.accumulate(places * (component < _FIRST))]
-    out = np.hypot(*(xy - home).T)
-    together = away[:-1] & away[1:] & (np.hypot(*np.diff(xy, axis=0).T) < np.maximum(out[:-1], out[1:]))
-    trip = np.append(together, False) | np.append(False, together)
-    return trip, np.where(trip[:, None], xy, home)
+    anchor = xy.take(np.maximum.accumulate(places * (component < _FIRST)), axis=0)
+    first, trip = np.flatnonzero(away[:-1] & away[1:]), np.zeros(len(xy), bool)
+    one, other = xy[first], xy[first + 1]
+    apart, *out = np.square([one - other, one - anchor[first], other - anchor[first]]).sum(-1)
+    first = first[apart < np.maximum(*out)]
+    trip[first] = trip[first + 1] = True
+    anchor[trip] = xy[trip]
+    return trip, anchor
 
 
 def _seen(fixes: Fixes, component: np.ndarray) -> np.ndarray:
@@ -73,19 +78,31 @@ def _seen(fixes: Fixes, component: np.ndarray) -> np.ndarray:
 
 
 def draw_reaches(
-    fixes: Fixes, first_cell: np.ndarray, component: np.ndarray, trip: np.ndarray, rng: np.random.Generator
+    fixes: Fixes,
+    first_cell: np.ndarray,
+    steps: np.ndarray,
+    component: np.ndarray,
+    trip: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's index among `swings_of` the fixes, and the components less those excursions and trips.
 
-    Unseen ones are as common as those seen. The shares would add their prior's, to an animal that makes none.
+    Unseen ones are as common as those that stand out from their cells' `steps`. The others, like the shares,
+    are mostly the prior's, and would give excursions to an animal that makes none.
     """
     roomy, away = fixes.row == ROOMY, _seen(fixes, component)
-    rates = np.cumsum(np.bincount(away)[1:]) / max(roomy.sum(), _NONE)
-    reach, seen = (np.searchsorted(rates, rng.random(first_cell[-1])) + 1) % (len(rates) + 1), away * ~trip
+    around = np.maximum(steps[first_cell[roomy] - 1], steps[first_cell[roomy].clip(max=len(steps) - 1)])
+    plain = around < swings_of(fixes)[1:, None]
+    shown = plain & (away[roomy] == np.arange(1, len(plain) + 1)[:, None])
+    rates = np.cumsum(shown.sum(1) / np.maximum(plain.sum(1), _NONE))
+    uniform, reach, seen = rng.random(first_cell[-1]), np.zeros(first_cell[-1], np.int8), away * ~trip
+    unseen = np.flatnonzero(uniform < rates.max(initial=0))
+    reach[unseen] = np.searchsorted(rates, uniform[unseen]) + 1
     reach[first_cell[roomy] - 1] = seen[roomy]
     # What has not faded by the next fix is taken back. With time to fade, a shorter reach will do.
-    np.maximum.at(reach, first_cell[:-1], seen[:-1] - (np.diff(first_cell) > 1))
-    return reach.astype(np.int8), component * (away == 0)
+    after = first_cell[:-1]
+    reach[after] = np.maximum(reach[after], seen[:-1] - (np.diff(first_cell) > 1))
+    return reach, component * (away == 0)
 
 
 def by_group(fixes: Fixes, shares: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ import numpy as np
 from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, subdivide
 from fmm_dask.model.statespace.switching import Timeline, make_timeline
 
-CELLS_PER_INTERVAL = 3
+FINEST, _COARSEST = 1 / 3, 2.0  # widths of a cell
+_ERRORS_IN_A_CELL = 8.0  # that the top step should cover
 DAY_BINS = 24  # one more bin holds cells too long to have a time of day
 HARMONICS = 2
 _PHASES = np.outer(np.arange(1, HARMONICS + 1), 2 * np.pi * (np.arange(DAY_BINS) + 0.5) / DAY_BINS)
@@ -26,23 +27,31 @@ class Grid(NamedTuple):
     width: np.ndarray  # (cell,)
     design: np.ndarray  # (row, term) the distinct rows of the design matrix
     design_row: np.ndarray  # (cell,)
+    usual_width: float  # a cell between two close fixes is narrower, and one in a very long gap wider
 
 
-def make_grid(times: np.ndarray, day_length: float, day_phase: float) -> Grid:
+def resolvable_width(top_step: float, error: float) -> float:
+    """Of a cell, for coarse fixes. States that change faster than those can show only slow the chains."""
+    return float(np.clip(_ERRORS_IN_A_CELL * error / top_step, FINEST, _COARSEST))
+
+
+def make_grid(times: np.ndarray, day_length: float, day_phase: float, usual_width: float = FINEST) -> Grid:
     """With the daily harmonics as its design. `day_phase` is the fraction of the day gone at time 0."""
-    spans = np.diff(times)
-    first_cell, edges = subdivide(times, np.clip(np.round(spans * CELLS_PER_INTERVAL), 1, MAX_CELLS_PER_GAP))
+    counts = np.clip(np.round(np.diff(times) / usual_width), 1, MAX_CELLS_PER_GAP)
+    first_cell, edges = subdivide(times, counts)
     width = np.diff(edges)
     middle = edges[:-1] + width / 2
     if day_length < 2 * HARMONICS + 1:
         # So few fixes a day cannot show which cell of an interval is the busier. A cycle that was free to
         # say so would settle on either, and stay there.
-        _, coarse = subdivide(times, np.maximum(np.diff(first_cell) // CELLS_PER_INTERVAL, 1))
+        _, coarse = subdivide(times, np.maximum(counts // max(round(1 / usual_width), 1), 1))
         after = np.searchsorted(coarse, middle).clip(1, len(coarse) - 1)
         middle = (coarse[after - 1] + coarse[after]) / 2
     phase = (middle / day_length + day_phase) % 1
     day_bin = np.where(width < day_length / 3, (phase * DAY_BINS).astype(np.int64) % DAY_BINS, DAY_BINS)
-    return Grid(make_timeline(first_cell, width), first_cell, edges, width, _DAILY_DESIGN, day_bin)
+    return Grid(
+        make_timeline(first_cell, width), first_cell, edges, width, _DAILY_DESIGN, day_bin, usual_width
+    )
 
 
 def with_covariates(grid: Grid, covariates: np.ndarray) -> Grid:

@@ -29,11 +29,12 @@ from fmm_dask.model.rate.hidden_markov import (
 
 TOTAL_CONCENTRATION = 8.0  # shared among the states
 COEFFICIENT_SD = 1.5
-STATE_DURATION, REGIME_DURATION = LogNormal(1.0, 1.5), LogNormal(30.0, 1.0)
+STATE_DURATION, REGIME_DURATION = LogNormal(3.0, 1.0), LogNormal(30.0, 1.0)  # in cells; in intervals
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
-    state, durations = state.astype(np.int8), np.log([STATE_DURATION.median, REGIME_DURATION.median])
+    state = state.astype(np.int8)
+    durations = np.log([STATE_DURATION.median * grid.usual_width, REGIME_DURATION.median])
     return RateProcess(
         state, 0 * state, np.ones((REGIMES, states)), np.zeros(grid.design.shape[1]), durations
     )
@@ -48,7 +49,7 @@ def _filter_regimes(
     A cell's `shares` are left in proportion to its regimes' probabilities, since division is slow.
     """
     holds, stays = survival(grid.timeline.widths, durations[0]), survival(grid.timeline.widths, durations[1])
-    own = (durations[0] - math.log(STATE_DURATION.median)) / STATE_DURATION.log_sd
+    own = (durations[0] - math.log(STATE_DURATION.median * grid.usual_width)) / STATE_DURATION.log_sd
     slow = (durations[1] - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd
     value, one, other = -0.5 * (own * own + slow * slow), 0.5, 0.5
     for cell in range(len(process.state)):

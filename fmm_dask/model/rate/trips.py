@@ -31,6 +31,8 @@ def with_travel(
     grid: Grid, steps: np.ndarray, state: np.ndarray, xy: np.ndarray, visited: np.ndarray
 ) -> np.ndarray:
     """(cell,) states that are fast enough for the steps of `xy` to and from the `visited` fixes."""
+    if not visited.any():
+        return state
     sizes = usual_steps(grid.edges[grid.first_cell], xy) / np.sqrt(2) * (visited[:-1] | visited[1:])
     needed = np.searchsorted(np.sqrt(steps[:-1] * steps[1:]), sizes)
     return np.maximum(state, np.repeat(needed.astype(state.dtype), np.diff(grid.first_cell)))

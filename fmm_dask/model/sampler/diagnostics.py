@@ -1,6 +1,8 @@
 """Whether chains agree, and how much they have seen: rank-normalised split R-hat, and bulk ESS.
 
-R-hat^2 = variance of all draws / variance within a chain
+    R-hat^2 = variance of all draws / variance within a chain
+
+With a chain's branches laid end to end this is nested R-hat, which is large until they forget their start.
 """
 
 import math
@@ -22,7 +24,7 @@ def judged(names: Collection[str]) -> list[str]:
     return [name for name in names if name != "log_posterior" or "path" not in names]
 
 
-def convergence(draws: np.ndarray, *, categorical: bool = False) -> tuple[float, float]:
+def convergence(draws: np.ndarray, branches: int = 1, *, categorical: bool = False) -> tuple[float, float]:
     """R-hat and bulk ESS of (chain, draw), or those that 95 % of a further axis meet. A category is
     judged by its worst indicator.
 
@@ -30,6 +32,11 @@ def convergence(draws: np.ndarray, *, categorical: bool = False) -> tuple[float,
     """
     from arviz_stats.base import array_stats  # slow to import, and the quadrature has no use for it
 
+    if branches > 1:
+        # Branches that all drift alike show only when the early draws are split from the late ones.
+        by_time = np.stack(np.split(draws, branches, axis=1), axis=2).reshape(draws.shape)
+        (r_hat, ess), (drift, _) = (convergence(own, categorical=categorical) for own in (draws, by_time))
+        return float(np.fmax(r_hat, drift)), ess
     if categorical:
         common = [value for value in np.unique(draws) if 0.02 < np.mean(draws == value) < 0.98]
         draws = (draws[..., None] == common).astype(float)

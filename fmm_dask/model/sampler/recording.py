@@ -25,6 +25,7 @@ from fmm_dask.sensors import GPS
 
 CHAINS = 4
 _PROBES = 20  # evenly spread times, at which activity and the path, east and north in turn, are diagnosed
+_SHORTEST_BLOCK, _MOST_BLOCKS = 4.0, 32  # typical intervals; of the step's bootstrap
 _RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))
 
 Arrays = dict[str, np.ndarray]
@@ -57,22 +58,37 @@ def draw_process(
         if resident:
             trip, anchor = excursions.find_trips(fixes, component)
             state = with_travel(grid, sizes, state, anchor, trip)
-            reach, component = excursions.draw_reaches(fixes, grid.first_cell, component, trip, rng)
+            reach, component = excursions.draw_reaches(
+                fixes, grid.first_cell, sizes[chain.process.state], component, trip, rng
+            )
     observed = observations(fixes, chain.theta[MOVEMENT:], component)
     return smoother.Process(shape, systems, swings, state, reach, observed), component
+
+
+def _norms(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2)  # np.hypot takes several times as long
+
+
+def _usual_step(times: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> float:
+    """The root mean square step per axis over an interval, by a Bayesian bootstrap of blocks of time.
+
+    That of the path itself would have the narrow limits of a measurement, and not those of a parameter.
+    """
+    blocks = int(np.clip(times[-1] / _SHORTEST_BLOCK, 2, _MOST_BLOCKS))
+    starts = np.linspace(0, max(times[-1] - 1, 0), blocks * math.ceil(len(times) / blocks))
+    steps = [np.interp(starts + 1, times, axis) - np.interp(starts, times, axis) for axis in path.T]
+    return math.sqrt(np.square(steps).reshape(2, blocks, -1).mean((0, 2)) @ rng.dirichlet(np.ones(blocks)))
 
 
 def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.random.Generator) -> dict:
     fixes, grid, kernel = target.fixes, target.grid, chain.kernel[0]
     process, component = draw_process(target, chain, rng)
     path, velocity = np.hsplit(smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0], 2)
-    starts = np.linspace(0, max(grid.edges[-1] - 1, 0), len(grid.width))
-    whole = [np.interp(starts + 1, grid.edges, axis) - np.interp(starts, grid.edges, axis) for axis in path.T]
     brownian = target.kernels.family[kernel] == Family.BROWNIAN
-    lengths, moves = np.hypot(*np.diff(path, axis=0).T), grid.width > 0
+    lengths, moves = _norms(np.diff(path, axis=0)), grid.width > 0
     probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
     coarse = fixes.group != GPS
-    missed = np.hypot(*(fixes.xy - path[grid.first_cell])[coarse].T)
+    missed = _norms(fixes.xy[coarse] - path[grid.first_cell[coarse]])
     return _at_average_activity(target, chain) | {
         "kernel": kernel,
         "systems": process.systems,
@@ -83,8 +99,8 @@ def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.rando
         "shares": excursions.by_group(fixes, chain.shares),
         "error_parameters": chain.theta[MOVEMENT:].copy(),
         "coefficients": chain.process.coefficients.copy(),
-        "step_sd": math.sqrt(np.mean(np.square(whole))),
-        "distance": lengths.sum() if brownian else np.hypot(*velocity[1:].T) @ grid.width,
+        "step_sd": _usual_step(grid.edges, path, rng),
+        "distance": lengths.sum() if brownian else _norms(velocity[1:]) @ grid.width,
         "rate": (lengths[moves] / grid.width[moves] * (grid.edges[-1] / lengths.sum())).astype(np.float32),
         "path": path[probed, np.arange(_PROBES) % 2],
         "activity": lengths[probed - 1] / lengths.sum(),
@@ -135,16 +151,21 @@ def _at_average_activity(target: Target, chain: Chain) -> dict[str, float]:
 
 
 def thinned(rounds: list[list[Arrays]], schedule: Schedule, names: tuple[str, ...] = ()) -> Arrays:
-    """From (round, chain) draws, (chain, draw, ...) evenly over the sweeps: all of them, or `names`."""
+    """From (round, branch) draws, (chain, draw, ...) evenly over the sweeps: all of them, or `names`.
+
+    A chain's branches follow one another.
+    """
     counts, thinnings = np.transpose(schedule.rounds[: len(rounds)])
     sweeps = np.cumsum(np.repeat(thinnings, counts))
     chosen = np.searchsorted(sweeps, sweeps[-1] * np.arange(1, schedule.draws + 1) / schedule.draws)
-    return {
-        name: np.array(
+
+    def by_chain(name: str) -> np.ndarray:
+        kept = np.array(
             [np.concatenate([part[name] for part in own])[chosen] for own in zip(*rounds, strict=True)]
         )
-        for name in names or rounds[0][0]
-    }
+        return kept.reshape(len(kept) // schedule.branches, schedule.branches * len(chosen), *kept.shape[2:])
+
+    return {name: by_chain(name) for name in names or rounds[0][0]}
 
 
 def activity_band(rates: np.ndarray) -> np.ndarray:

@@ -1,6 +1,9 @@
 """How long the chains run, and how much longer they might need to.
 
-sweeps needed = sweeps run * ESS wanted / ESS found
+    sweeps needed = sweeps run * ESS wanted / ESS found
+
+After its warm-up, a long track's chain splits into branches that share its sweeps, and can run side by side.
+These are the superchains of Margossian and others (2024).
 """
 
 import math
@@ -10,9 +13,11 @@ import numpy as np
 
 from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
-_FIRST_CHECK, _GROWTH = 500, 1.25  # sweeps; and of those so far, from each check to the next
+_FIRST_CHECK, _GROWTH = 300, 1.25  # sweeps; and of those so far, from each check to the next
 _WARM_UP = 192
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
+_FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
+_SHORTEST_BRANCH = 100  # sweeps
 
 
 class Round(NamedTuple):
@@ -24,30 +29,35 @@ class Schedule(NamedTuple):
     """The chains are checked after each round, and stop as soon as they have converged."""
 
     warm_up: int
-    draws: int  # of each chain in the end. Every round records them at least so densely.
-    rounds: tuple[Round, ...]
+    draws: int  # of each branch in the end. Every round records them at least so densely.
+    rounds: tuple[Round, ...]  # of each branch
     checked: bool  # or else all rounds are run
+    branches: int = 1  # of each chain
 
     @property
     def cap(self) -> int:
         """The sweeps of each chain after its warm-up, if every round is run."""
-        return sum(draws * thinning for draws, thinning in self.rounds)
+        return self.branches * sum(draws * thinning for draws, thinning in self.rounds)
 
 
 def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
-    """With a number of `sweeps`, two equal rounds that are both run."""
-    draws = 250 if fixes <= 1000 else 100
+    """With a number of `sweeps`, two like rounds that are both run."""
+    most = min(_MOST_BRANCHES, sweeps // _SHORTEST_BRANCH) if sweeps else _MOST_BRANCHES
+    branches = max(min(fixes // _FIXES_PER_BRANCH, most), 1)
+    draws = 2 * math.ceil((125 if fixes <= 1000 else 50) / branches)
     if sweeps:
-        draws = min(draws, sweeps // 2)
-        thinning = sweeps // draws
-        half = Round(math.ceil(sweeps / 2 / thinning), thinning)
-        return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, (half, half), False)
-    rounds, done, cap = [], 0, np.clip(_FIX_SWEEPS / fixes, _LOWEST_CAP, _HIGHEST_CAP)
+        own = math.ceil(sweeps / branches)
+        draws = min(draws, own // 2)
+        thinning = own // draws
+        records = math.ceil(own / thinning)
+        halves = Round(records - records // 2, thinning), Round(records // 2, thinning)
+        return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, halves, False, branches)
+    rounds, done, cap = [], 0, np.clip(_FIX_SWEEPS / fixes, _LOWEST_CAP, _HIGHEST_CAP) / branches
     while done < cap:
-        end = int(min(max(done * _GROWTH, _FIRST_CHECK), cap + 1))
+        end = int(min(max(done * _GROWTH, _FIRST_CHECK / branches, _SHORTEST_BRANCH, 2 * draws), cap + 1))
         rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
         done += math.prod(rounds[-1])
-    return Schedule(_WARM_UP, draws, tuple(rounds), True)
+    return Schedule(_WARM_UP, draws, tuple(rounds), True, branches)
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

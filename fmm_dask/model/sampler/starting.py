@@ -14,7 +14,7 @@ from fmm_dask.model.observation import excursions
 from fmm_dask.model.observation.interface import ErrorModel
 from fmm_dask.model.observation.mixture import LAGS, ROOMY, SCALES, Fixes
 from fmm_dask.model.observation.stated import spread
-from fmm_dask.model.rate.cells import Grid
+from fmm_dask.model.rate.cells import FINEST, Grid, resolvable_width
 from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.rate.ladder import likely_error, make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
@@ -37,6 +37,13 @@ def fix_times(grid: Grid) -> np.ndarray:
 
 def are_precise(fixes: Fixes) -> bool:
     return bool((fixes.group == GPS).mean() >= 0.5)
+
+
+def cell_width(times: np.ndarray, fixes: Fixes) -> float:
+    if are_precise(fixes):
+        return FINEST
+    error = math.exp(fixes.log_usual_size)
+    return resolvable_width(make_ladder(times, fixes.xy, error, False).steps[-1], error)
 
 
 def make_target(
@@ -97,7 +104,9 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         spike = (fixes.row == ROOMY) & (away > 5 * np.maximum(np.append(0, steps), error))
         component[spike & ~gross] = _nearest(away[spike & ~gross], fixes.reaches)
         # An outlier must not start as an excursion that is too short for it.
-        component[spike & gross] = np.maximum(component[spike & gross], np.argmax(fixes.reaches) + 1)
+        outliers = (shares[ROOMY] > 0) & (np.arange(len(SCALES)) > np.argmax(fixes.reaches))
+        component[spike & gross] = np.maximum(component[spike & gross], np.argmax(outliers))
+        component[(fixes.row == ROOMY) & (shares[ROOMY, component] == 0)] = np.argmax(outliers)
     mean, sd = target.prior.T.copy()
     # Under too strong a pull the states would first become fast enough to resist it, and then keep it so.
     mean[RETURN_TIME] = (

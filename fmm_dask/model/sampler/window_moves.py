@@ -19,7 +19,7 @@ from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.mixture import LAGS, SCALES, UNLAGGED, Fixes
-from fmm_dask.model.rate.cells import CELLS_PER_INTERVAL, Grid
+from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
     REGIMES,
     RateProcess,
@@ -35,7 +35,7 @@ from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 from fmm_dask.sensors import GPS
 
-_SHORTEST_GAP, _LONGEST_RETURN = 3 * CELLS_PER_INTERVAL, 10 * CELLS_PER_INTERVAL  # cells
+_SHORTEST_GAP, _LONGEST_RETURN = 2.8, 10.0  # typical intervals
 _SAME_SPOT = 0.15  # of the distance away
 _NEAREST_SPIKE = 10  # usual errors
 _GAP_TRIES, _RETURN_TRIES = 2, 10
@@ -45,11 +45,12 @@ _SKIPPED = 0.2  # so that a window does not always shut out those that it overla
 
 def find_windows(grid: Grid, fixes: Fixes, error: float, share_prior: np.ndarray) -> np.ndarray:
     """(window, 2) their first and last fixes, in order. A fix inside is from GPS, and cannot lag."""
-    gaps = np.flatnonzero(np.diff(grid.first_cell) >= _SHORTEST_GAP)
+    times = grid.edges[grid.first_cell]
+    gaps = np.flatnonzero((np.diff(times) >= _SHORTEST_GAP) & (np.diff(grid.first_cell) > 1))
     away, back = (np.hypot(*(later - fixes.xy[:-2]).T) for later in (fixes.xy[1:-1], fixes.xy[2:]))
     spikes = np.flatnonzero((back < _SAME_SPOT * away) & (away > _NEAREST_SPIKE * error))
     scaled = share_prior[GPS, 1:].any() and not share_prior[GPS, LAGS > 0].any()
-    short = grid.first_cell[spikes + 2] - grid.first_cell[spikes] <= _LONGEST_RETURN
+    short = times[spikes + 2] - times[spikes] <= _LONGEST_RETURN
     spikes = spikes[(fixes.group[spikes + 1] == GPS) & scaled & short]
     return np.unique(np.vstack([np.add.outer(gaps, [0, 1]), np.add.outer(spikes, [0, 2])]), axis=0)
 

@@ -113,3 +113,9 @@ def test_a_repeated_step_turns_sooner_and_keeps_its_size(bank):
     assert step_variance(sharp, 10) < step_variance(straight, 10) / 3
     assert np.sqrt(step_variance(sharp, 1)) == pytest.approx(2000, rel=1e-4)
     np.testing.assert_allclose(stationary(sharp).diagonal(), 1)
+
+
+@pytest.mark.parametrize("log_return_time", [-2, 2, 6])
+def test_a_heading_never_outlasts_the_pull(bank, log_return_time):
+    systems = systems_of(bank, "resident", log_time_ratio=6, log_return_time=log_return_time)[0]
+    assert (systems[:, 0, 2, 2] < systems[:, 0, 0, 0]).all()

@@ -29,3 +29,10 @@ def test_a_path_fails_once_chains_disagree_at_over_a_twentieth_of_its_times():
 def test_the_log_posterior_is_judged_only_in_runs_that_do_not_diagnose_the_path():
     assert judged(["step_metres", "log_posterior"]) == ["step_metres", "log_posterior"]
     assert judged(["step_metres", "log_posterior", "path"]) == ["step_metres", "path"]
+
+
+def test_branches_fail_if_they_keep_to_their_start_or_all_drift():
+    draws = np.random.default_rng(0).standard_normal((4, 8, 26))
+    assert not is_poor(*convergence(draws.reshape(4, -1), 8))
+    for fault in (np.arange(4)[:, None, None], np.linspace(0, 3, 26)):
+        assert convergence((draws + fault).reshape(4, -1), 8)[0] > POOR_R_HAT

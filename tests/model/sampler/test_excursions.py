@@ -88,3 +88,17 @@ def test_persistence_is_the_integral_of_the_velocitys_autocorrelation(bank):
     assert recording.persistence(target, systems, state) == pytest.approx(expected, rel=0.01)
     state[np.arange(len(state)) % 12 < 9] = 0
     assert recording.persistence(target, systems, state) < 0.7 * expected
+
+
+def test_excursions_that_are_lost_in_travel_give_no_unseen_ones(bank):
+    target, chain = at_rest(bank, np.arange(300.0), [])
+    chain.component[2:18], chain.process.state[:60] = 2, len(target.ladder.steps) - 1
+    assert not recording.draw_process(target, chain, np.random.default_rng(0))[0].reach[60:].any()
+
+
+@pytest.mark.parametrize("widest", [60, 700, 2500, 40_000])
+def test_no_outlier_is_so_narrow_as_to_rival_the_widest_excursion(bank, widest):
+    fixes, times = at_rest(bank, np.arange(9.0), [])[0].fixes, np.arange(29.0)
+    fixes, prior = excursions.allow(fixes, times, Robust.share_prior, ERROR, widest)
+    outliers = (prior[mixture.ROOMY] > 0) & (fixes.reaches == 0) & (mixture.SCALES >= 10)
+    assert ERROR * mixture.SCALES[outliers].min() > 5 * widest
