@@ -36,7 +36,7 @@ def sweep_errors(
     """Each fix's component, and then their shares."""
     shape, forward, observed, fixes = model.shape, work.forward, model.observed, target.fixes
     row, counts, component = fixes.row, target.share_prior.copy(), chain.component
-    parameters, odds, first_cell = errors_of(chain.theta), np.empty(counts.shape[1]), target.grid.first_cell
+    parameters, odds, edge = errors_of(chain.theta), np.empty(counts.shape[1]), 0
     gps_variance = math.exp(2 * parameters.log_gps_factor)
     for fix in range(len(row)):
         counts[row[fix], component[fix]] += 1
@@ -44,10 +44,11 @@ def sweep_errors(
     observed[0, 2], observed[0, 3], observed[0, 4] = _VAGUE, 0.0, _VAGUE
     steps.initialise(shape, observed[0], forward)
     for fix in range(len(row)):
-        for cell in range(first_cell[max(fix - 1, 0)], first_cell[fix]):
-            switching.predict(model, cell, forward, forward)
+        while fix and not (edge and model.timeline.fix_at[edge - 1] == fix):
+            switching.predict(model, edge, forward, forward)
+            edge += 1
         usual, own = mixture.usual_covariance(fixes, parameters, gps_variance, fix), counts[row[fix]]
-        elsewhere = steps.locate(shape, forward, work.backward[first_cell[fix]])
+        elsewhere = steps.locate(shape, forward, work.backward[edge])
         own[component[fix]] -= 1
         component[fix] = mixture.draw_component(
             fixes, fix, elsewhere, usual, own, odds, component[fix], rng.random()

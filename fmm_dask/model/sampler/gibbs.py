@@ -22,6 +22,7 @@ from fmm_dask.model.sampler.error_moves import sweep_errors
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.window_moves import sweep_windows
 from fmm_dask.model.statespace import steps
+from fmm_dask.model.statespace.blocks import find_blocks, in_blocks, multiply, table_rows
 from fmm_dask.model.statespace.switching import Switching, untethered
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
@@ -40,8 +41,9 @@ def _sweeps(
     curvature: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    grid, process = target.grid, chain.process
-    work, rivals = make_workspace(model, *lengths), parameter_moves.make_rivals(model, lengths[0])
+    grid, process, states = target.grid, chain.process, len(target.ladder.steps)
+    work, blocks = make_workspace(model, *lengths), find_blocks(grid.timeline, process.state, states)
+    rivals = parameter_moves.make_rivals(model, blocks, lengths[0])
     parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), rivals)
     parameter_moves.adopt_first(rivals, model)
     for number in range(first, first + len(trace)):
@@ -51,9 +53,12 @@ def _sweeps(
         bonds = survival(grid.timeline.widths, -math.log(cuts))
         if number >= 0:
             sweep_states(model, work, grid, process, transitions, bonds, rng)
-            sweep_errors(target, chain, model, work, rng)
             if number % 4 == 1 and len(target.windows):
                 sweep_windows(target, chain, model, work, transitions, rng)
+            blocks = find_blocks(grid.timeline, process.state, states)
+            rivals = parameter_moves.with_blocks(rivals, blocks)
+            multiply(model.shape, blocks, model.transitions)
+            sweep_errors(target, chain, in_blocks(model, blocks), work, rng)
         parameter_moves.draw_uninformed(target, chain.theta, rng)
         value = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
@@ -69,7 +74,8 @@ def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np
     transitions = compile_callee(transition_probabilities, target.grid, chain.process)
     compile_callee(sweep_errors, target, chain, model, work, rng)
     compile_callee(sweep_windows, target, chain, model, work, transitions, rng)
-    rivals = compile_callee(parameter_moves.make_rivals, model, 0)
+    blocks = compile_callee(find_blocks, model.timeline, model.state, 0)
+    rivals = compile_callee(parameter_moves.make_rivals, model, blocks, 0)
     compile_callee(parameter_moves.update_kernel, target, chain, model, rivals, 0.0, rng)
     compile_callee(parameter_moves.update_theta, target, chain, model, rivals, 0, 0.0, rng)
 
@@ -86,7 +92,7 @@ def run_sweeps(
         target.grid.timeline,
         target.ladder,
     )
-    table = np.empty((len(timeline.widths), len(ladder.steps), transition))
+    table = np.empty((table_rows(timeline, len(ladder.steps)), len(ladder.steps), transition))
     model = untethered(
         target.shape, timeline, table, chain.process.state, np.empty((len(chain.component), 5))
     )

@@ -20,6 +20,7 @@ from fmm_dask.model.observation.mixture import observe_all
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
 from fmm_dask.model.sampler.priors import PARAMETERS
 from fmm_dask.model.statespace import switching
+from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply
 from fmm_dask.model.statespace.switching import Switching
 
 _SLOPES = LANES - 1
@@ -37,14 +38,20 @@ class Rivals(NamedTuple):
     theta: np.ndarray
     model: Switching
     forward: np.ndarray
+    blocks: Blocks  # of the present hidden states
 
 
 @compiled
-def make_rivals(model: Switching, forward: int) -> Rivals:
+def make_rivals(model: Switching, blocks: Blocks, forward: int) -> Rivals:
     like = splat(0.0)
     table, observed = zeros(model.transitions.shape, like), zeros(model.observed.shape, like)
     wide = Switching(model.shape, model.timeline, table, model.swings, model.state, model.reach, observed)
-    return Rivals(zeros((PARAMETERS,), like), wide, zeros((forward,), like))
+    return Rivals(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
+
+
+@compiled
+def with_blocks(rivals: Rivals, blocks: Blocks) -> Rivals:
+    return Rivals(rivals.theta, in_blocks(rivals.model, blocks), rivals.forward, blocks)
 
 
 @compiled_in_place
@@ -69,19 +76,20 @@ def set_rivals(
             set_lane(rivals.theta, k, slope + 1, theta[k] + _DELTA * chain.directions[moved[slope], k])
     systems = realise(target.kernels, kernel, movement_of(rivals.theta), target.ladder, len(shape[0]))
     switching.tabulate(shape, wide.timeline, systems, wide.transitions)
+    multiply(shape, rivals.blocks, wide.transitions)
     observe_all(target.fixes, errors_of(rivals.theta), chain.component, wide.observed)
 
 
 @compiled_in_place
-def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
-    for place in range(out.size):
+def _copy_first_lane(wide: np.ndarray, rows: int, out: np.ndarray) -> None:
+    for place in range(out.size // len(out) * rows):
         out.flat[place] = lane(wide, place, 0)
 
 
 @compiled_in_place
 def adopt_first(rivals: Rivals, model: Switching) -> None:
-    _copy_first_lane(rivals.model.transitions, model.transitions)
-    _copy_first_lane(rivals.model.observed, model.observed)
+    _copy_first_lane(rivals.model.transitions, len(model.timeline.widths), model.transitions)
+    _copy_first_lane(rivals.model.observed, len(model.observed), model.observed)
 
 
 @compiled

@@ -33,8 +33,8 @@ class Workspace(NamedTuple):
 
 @compiled
 def make_workspace(model: Switching, forward: int, backward: int) -> Workspace:
-    (kinds, states, transition), like = model.transitions.shape, splat(0.0)
-    groups = (states + LANES - 1) // LANES
+    (_, states, transition), like = model.transitions.shape, splat(0.0)
+    kinds, groups = len(model.timeline.widths), (states + LANES - 1) // LANES
     return Workspace(
         np.empty((len(model.state) + 2, backward)),
         np.empty(forward),
@@ -66,7 +66,7 @@ def _choose_lane(
 @compiled_in_place
 def _group_states(model: Switching, work: Workspace, offset: int) -> None:
     """Deal the states to groups of lanes, in turn from `offset`. A run keeps to its state's group."""
-    kinds, states, entries = model.transitions.shape
+    kinds, (_, states, entries) = len(model.timeline.widths), model.transitions.shape
     for place in range(len(work.transitions) * LANES):
         group, number, state = place // LANES, place % LANES, (offset + place) % states
         for kind in range(kinds):

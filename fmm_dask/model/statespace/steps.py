@@ -286,7 +286,7 @@ def begin_series(shape: Shape, drift: Vector, diffusion: Vector, time: float, ou
 
 
 @unrolled
-def double(shape: Shape, transition: Vector, out: Vector) -> None:
-    """The transition over twice the time."""
-    move, noise = _read(transition, *_transition(shape))
-    _write(out, _transition(shape), move @ move, noise + move @ noise @ move.T)
+def compose(shape: Shape, earlier: Vector, later: Vector, out: Vector) -> None:
+    """One transition and then another."""
+    (first, spread), (move, noise) = (_read(own, *_transition(shape)) for own in (earlier, later))
+    _write(out, _transition(shape), move @ first, noise + move @ spread @ move.T)

@@ -76,7 +76,7 @@ def discretise(shape: steps.Shape, system: np.ndarray, time: float, out: np.ndar
         time, halvings = time / 2, halvings + 1
     steps.begin_series(shape, system[0], system[1], time, out)
     for _ in range(halvings):
-        steps.double(shape, out, out)
+        steps.compose(shape, out, out, out)
 
 
 @compiled_without_allocation
@@ -86,7 +86,8 @@ def tabulate(shape: steps.Shape, timeline: Timeline, systems: np.ndarray, out: n
         for kind in range(len(timeline.widths)):
             transition = out[kind, state]
             if timeline.half[kind] >= 0:
-                steps.double(shape, out[timeline.half[kind], state], transition)
+                half = out[timeline.half[kind], state]
+                steps.compose(shape, half, half, transition)
             else:
                 discretise(shape, systems[state], timeline.widths[kind], transition)
 
@@ -105,7 +106,8 @@ def absorb(
     """Update a message with a fix, and add the terms of its density to those so far."""
     more, factor = steps.update(model.shape, model.observed[fix], forward, forward)
     squares, determinant = squares + more, determinant * factor
-    if not (least(determinant) > 1e-100 and greatest(determinant) < 1e100):  # logarithms are slow
+    # Logarithms are slow, and so is comparing lanes.
+    if fix % 4 == 0 and not (least(determinant) > 1e-60 and greatest(determinant) < 1e60):
         squares, determinant = squares + math.log(determinant), 1.0
     return squares, determinant
 
