@@ -49,7 +49,7 @@ def draw_states(
     log_duration: np.ndarray,
     rng: np.random.Generator,
 ) -> RateProcess:
-    cells, heights = len(grid.width), np.linspace(-1, 1, weight.shape[1])
+    cells, heights = len(grid.width), np.append(np.linspace(-1, 1, weight.shape[1] - 1), 1)
     waits = np.append(np.inf, (grid.width / grid.timeline.gain)[:-1])
     afresh = rng.random((2, cells)) >= np.exp(-waits / np.exp(log_duration[:, None]))
     state_from, regime_from = np.maximum.accumulate(afresh * np.arange(cells), axis=1)
@@ -60,10 +60,10 @@ def draw_states(
 
 def draw_rate_process(grid: Grid, states: int, rng: np.random.Generator) -> RateProcess:
     weight = rng.standard_gamma(rate_prior.TOTAL_CONCENTRATION / states, (REGIMES, states))
+    weight[:, -2:] = weight[:, -2:].mean(1, keepdims=True)
     coefficients = rng.normal(0, rate_prior.COEFFICIENT_SD, grid.design.shape[1])
-    durations = rate_prior.STATE_DURATION, rate_prior.REGIME_DURATION
+    durations = rate_prior.state_duration(grid.usual_width), rate_prior.REGIME_DURATION
     log_duration = np.array([rng.normal(np.log(own.median), own.log_sd) for own in durations])
-    log_duration[0] += np.log(grid.usual_width)
     return draw_states(grid, weight, coefficients, log_duration, rng)
 
 

@@ -5,7 +5,9 @@ switching regime (on a kill, migrating) and on the cell's row of a design matrix
 
     P(state k | regime, cell) ~ weight[regime, k] * exp(height_k * design[cell] @ coefficients)
 
-Heights run evenly from -1 to 1 over the states. Time is counted in typical fix intervals.
+Heights run evenly from -1 to 1 up the ladder. The last state is the top rung's sharply turning twin, and has
+its height and weight: the fixes say so little of their ratio that a chain would take hundreds of sweeps to
+explore it. Time is counted in typical fix intervals.
 """
 
 import math
@@ -38,7 +40,7 @@ class Transitions(NamedTuple):
 
 @compiled_in_place
 def height(state: int, states: int) -> float:
-    return 2 * state / (states - 1) - 1
+    return min(2 * state / (states - 2) - 1, 1.0)
 
 
 @compiled_in_place
@@ -54,9 +56,10 @@ def tilts_of(design: np.ndarray, coefficients: np.ndarray, states: int) -> np.nd
     tilts = np.empty((len(design), states))
     for row in range(len(design)):
         pull = dot(design[row], coefficients)
-        tilts[row, 0], factor = math.exp(-pull), math.exp(2 * pull / (states - 1))
-        for state in range(1, states):
+        tilts[row, 0], factor = math.exp(-pull), math.exp(2 * pull / (states - 2))
+        for state in range(1, states - 1):
             tilts[row, state] = tilts[row, state - 1] * factor
+        tilts[row, states - 1] = tilts[row, states - 2]
     return tilts
 
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled
+from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import LogNormal, choose_opposite
 from fmm_dask.model.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
-from fmm_dask.model.rate.cells import Grid
+from fmm_dask.model.rate.cells import FINEST, Grid
 from fmm_dask.model.rate.hidden_markov import (
     REGIMES,
     RateProcess,
@@ -28,13 +28,19 @@ from fmm_dask.model.rate.hidden_markov import (
 )
 
 TOTAL_CONCENTRATION = 8.0  # shared among the states
-COEFFICIENT_SD = 1.5
-STATE_DURATION, REGIME_DURATION = LogNormal(3.0, 1.0), LogNormal(30.0, 1.0)  # in cells; in intervals
+COEFFICIENT_SD = 0.8
+REGIME_DURATION = LogNormal(30.0, 1.0)  # typical intervals
+
+
+@compiled_in_place
+def state_duration(usual_width: float) -> LogNormal:
+    """In typical intervals. Fixes too coarse for narrow cells cannot time the states, so the prior does."""
+    return LogNormal(math.sqrt(usual_width / FINEST), FINEST / usual_width)
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
     state = state.astype(np.int8)
-    durations = np.log([STATE_DURATION.median * grid.usual_width, REGIME_DURATION.median])
+    durations = np.log([state_duration(grid.usual_width).median, REGIME_DURATION.median])
     return RateProcess(
         state, 0 * state, np.ones((REGIMES, states)), np.zeros(grid.design.shape[1]), durations
     )
@@ -49,7 +55,8 @@ def _filter_regimes(
     A cell's `shares` are left in proportion to its regimes' probabilities, since division is slow.
     """
     holds, stays = survival(grid.timeline.widths, durations[0]), survival(grid.timeline.widths, durations[1])
-    own = (durations[0] - math.log(STATE_DURATION.median * grid.usual_width)) / STATE_DURATION.log_sd
+    usual = state_duration(grid.usual_width)
+    own = (durations[0] - math.log(usual.median)) / usual.log_sd
     slow = (durations[1] - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd
     value, one, other = -0.5 * (own * own + slow * slow), 0.5, 0.5
     for cell in range(len(process.state)):
@@ -129,9 +136,12 @@ def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> 
                 waited = rng.standard_gamma(fresh[regime, row]) / dot(process.weight[regime], tilts[row])
                 for state in range(states):
                     exposure[state] += waited * tilts[row, state]
-        for state in range(states):
-            gamma = rng.standard_gamma(TOTAL_CONCENTRATION / states + counts[regime, state])
-            process.weight[regime, state] = max(gamma / (1 + exposure[state]), 1e-12)
+        for state in range(states - 1):
+            shape, rate = TOTAL_CONCENTRATION / states + counts[regime, state], 1 + exposure[state]
+            if state == states - 2:
+                shape, rate = shape + TOTAL_CONCENTRATION / states + counts[regime, -1], 2 * rate
+            process.weight[regime, state] = max(rng.standard_gamma(shape) / rate, 1e-12)
+        process.weight[regime, -1] = process.weight[regime, -2]
     current = _log_coefficient_posterior(grid, process, fresh, heights)
     for term in range(len(process.coefficients)):
         old = process.coefficients[term]

@@ -20,7 +20,7 @@ def test_transitions_are_a_hold_or_a_multinomial_logit():
     holds = np.append(0, np.exp(-grid.width / grid.timeline.gain / np.exp(process.log_duration[0])))
     for cell, before in itertools.product(range(len(grid.width)), range(4)):
         pull = grid.design[grid.design_row[cell]] @ process.coefficients
-        odds = process.weight[process.regime[cell]] * np.exp(np.linspace(-1, 1, 4) * pull)
+        odds = process.weight[process.regime[cell]] * np.exp(np.array([-1, 0, 1, 1]) * pull)
         expected = (1 - holds[cell]) * odds / odds.sum() + holds[cell] * np.eye(4)[before]
         process.state[cell - 1] = before
         for state in range(4):
