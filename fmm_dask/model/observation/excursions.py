@@ -44,7 +44,8 @@ def allow(
 
 def tethered(systems: np.ndarray, fading: bool) -> np.ndarray:
     """(hidden state, 2, size + 1, size + 1) with the excursion as a last state, driven by the fast mode."""
-    systems = np.pad(systems, ((0, 0), (0, 0), (0, 1), (0, 1)))
+    free, systems = systems, np.zeros(np.add(systems.shape, (0, 0, 1, 1)))
+    systems[..., :-1, :-1] = free
     if fading:
         fast, rate = -systems[0, 0, 1, 1], 1 / FADING_TIME
         systems[:, 0, -1, 1], systems[:, 0, -1, -1] = math.sqrt(rate * (fast + rate)), -rate

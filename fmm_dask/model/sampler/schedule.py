@@ -13,7 +13,11 @@ import numpy as np
 
 from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
-_FIRST_CHECK, _GROWTH = 300, 1.25  # sweeps; and of those so far, from each check to the next
+_LONG = 1000  # fixes
+# Of each chain, for a short track and a long one: the draws kept, and the sweeps before the first check.
+# A draw costs two or three sweeps, and closer ones would be nearly alike.
+_SHORT_START, _LONG_START = (124, 496), (100, 300)
+_GROWTH = 1.25  # of the sweeps so far, from each check to the next
 _WARM_UP = 192
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 _FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
@@ -44,7 +48,8 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
     """With a number of `sweeps`, two like rounds that are both run."""
     most = min(_MOST_BRANCHES, sweeps // _SHORTEST_BRANCH) if sweeps else _MOST_BRANCHES
     branches = max(min(fixes // _FIXES_PER_BRANCH, most), 1)
-    draws = 2 * math.ceil((125 if fixes <= 1000 else 50) / branches)
+    kept, first_check = _SHORT_START if fixes <= _LONG else _LONG_START
+    draws = 2 * math.ceil(kept / 2 / branches)
     if sweeps:
         own = math.ceil(sweeps / branches)
         draws = min(draws, own // 2)
@@ -54,7 +59,7 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
         return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, halves, False, branches)
     rounds, done, cap = [], 0, np.clip(_FIX_SWEEPS / fixes, _LOWEST_CAP, _HIGHEST_CAP) / branches
     while done < cap:
-        end = int(min(max(done * _GROWTH, _FIRST_CHECK / branches, _SHORTEST_BRANCH, 2 * draws), cap + 1))
+        end = int(min(max(done * _GROWTH, first_check / branches, _SHORTEST_BRANCH), cap + 1))
         rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
         done += math.prod(rounds[-1])
     return Schedule(_WARM_UP, draws, tuple(rounds), True, branches)

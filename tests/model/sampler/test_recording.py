@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fmm_dask.model.sampler.recording import thinned
-from fmm_dask.model.sampler.schedule import Round, make_schedule
+from fmm_dask.model.sampler.schedule import Round, Schedule, make_schedule
 
 FIXES = pytest.mark.parametrize("fixes", [2, 300, 1000, 1001, 20_000, 1_000_000])
 
@@ -35,7 +35,7 @@ def test_the_sweeps_asked_for_are_run_and_few_more(fixes, sweeps):
 
 @pytest.mark.parametrize("rounds", [1, 2, 3, 4])
 def test_draws_are_kept_evenly_over_the_sweeps_of_each_chain(rounds):
-    schedule = make_schedule(300, None)._replace(rounds=tuple(Round(250, k) for k in (3, 3, 6, 12)))
+    schedule = Schedule(0, 250, tuple(Round(250, k) for k in (3, 3, 6, 12)), True)
     drawn = numbered_sweeps(schedule, rounds)
     kept = thinned(drawn, schedule)
     evenly = np.arange(1, schedule.draws + 1) * drawn[-1][0]["sweep"][-1] // schedule.draws
