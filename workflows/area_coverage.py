@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from helpers.commands import fit_options, open_bench, workflow
+from helpers.scores import cells_needed
 from helpers.tables import print_table
 
 import fmm_dask
@@ -22,9 +23,7 @@ PATHS = {
 
 def count_cells(grid: xr.Dataset, path: pd.DataFrame) -> pd.DataFrame:
     """Each contour's cells with their limits, and the cells that the true path needs."""
-    at = {axis: xr.DataArray(path[f"true_{axis}"].to_numpy()) for axis in "xy"}
-    densities = np.quantile(grid.probability.sel(at, method="nearest"), 1 - grid.level)
-    needed = [int((grid.probability >= density).sum()) for density in densities]
+    needed = cells_needed(grid, path[["true_x", "true_y"]].to_numpy(), np.ones(len(path)))
     # In cells, so that rounding does not decide a tie.
     cells = {
         f"cells{part}": (grid[f"area_km2{part}"].to_numpy() * 1e6 / CELL_SIZE**2).round(6)

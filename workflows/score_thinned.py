@@ -7,7 +7,8 @@ Energy is a ratio to the error of linear interpolation, and coverage is that of 
 is the drawn paths' mean length through all the fixes' times, over the dense track's own length; straight
 lines between the kept fixes get the same ratio. In 50 % and in 95 % are the shares of the time left out that
 lie within those contours. Activity and raw speed are rank correlations with the dense track's speed, over the
-intervals between kept fixes that are no gaps.
+intervals between kept fixes that are no gaps. Area is that of the 95 % contour, over that of the likeliest
+cells which hold 95 % of the dense track's time.
 """
 
 from pathlib import Path
@@ -16,8 +17,17 @@ import click
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 from helpers.commands import Bench, fit_options, open_bench, path_argument, read_options, workflow
-from helpers.scores import beside_peers, draw_paths, geometric_mean, peers_option, read_peers, score_positions
+from helpers.scores import (
+    beside_peers,
+    cells_needed,
+    draw_paths,
+    geometric_mean,
+    peers_option,
+    read_peers,
+    score_positions,
+)
 from helpers.tables import by_row, print_figures, print_table
 from helpers.tracks import read_positions
 
@@ -84,10 +94,19 @@ def score_activity(activity: pd.DataFrame, fixes: pd.DataFrame) -> dict[str, flo
     return dict(speeds.corr("spearman").true.drop("true"))
 
 
+def score_area(grid: xr.Dataset, fixes: pd.DataFrame) -> dict[str, float]:
+    seconds = (fixes.timestamp - fixes.timestamp.iloc[0]).dt.total_seconds().to_numpy()
+    cells = cells_needed(grid, fixes[["x", "y"]].to_numpy(), np.gradient(seconds))[-1]
+    needed = cells * grid.attrs["cell_size_xy"] ** 2 / 1e6
+    names = {"area": "area_km2", "least area": "area_km2_lower", "most area": "area_km2_upper"}
+    return {name: float(grid[variable][-1]) / needed for name, variable in names.items()}
+
+
 def score_track(bench: Bench, fixes: pd.DataFrame) -> dict[str, float]:
     run = bench.fit(fixes.loc[fixes.keep, ["timestamp", "x", "y"]], crs="local")
     paths = draw_paths(run, fixes.timestamp, SAMPLES, with_error=True, **bench.on)
-    return score_paths(paths, fixes, run.contours(**bench.on)) | score_activity(run.activity(), fixes)
+    scores = score_paths(paths, fixes, run.contours(**bench.on)) | score_activity(run.activity(), fixes)
+    return scores | score_area(run.occurrence(**bench.on), fixes)
 
 
 def summarise(table: pd.DataFrame) -> dict[str, object]:

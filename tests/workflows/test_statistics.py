@@ -5,6 +5,7 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
+import xarray as xr
 
 from fmm_dask import InputError
 from workflows import score_argos, score_baselines, score_study, score_thinned, score_withheld
@@ -82,6 +83,18 @@ def test_straight_paths_score_as_linear_interpolation():
     found = score_thinned.score_paths(paths, fixes, contours)
     lengths = dict.fromkeys(["distance", "lower limit", "upper limit", "straight lines"], 0.6)
     assert found == pytest.approx({"energy": 1, "coverage": 0.5, "in 50 %": 0.25, "in 95 %": 1} | lengths)
+
+
+def test_an_area_is_set_beside_the_cells_that_hold_the_true_time():
+    fixes = track([0, 100, 101, 102], x=[0, 0, 500, 1000], y=0)
+    areas = {"area_km2": [0, 1], "area_km2_lower": [0, 0.25], "area_km2_upper": [0, 2]}
+    grid = xr.Dataset(
+        {"probability": (("y", "x"), [[0.3, 0.2, 0.1, 0.4]])} | {k: ("level", v) for k, v in areas.items()},
+        {"y": [0], "x": [0, 500, 1000, 1500], "level": [0.5, 0.95]},
+        {"cell_size_xy": 500},
+    )
+    # The first cell holds nearly all the time, and the last ranks above it.
+    assert score_thinned.score_area(grid, fixes) == {"area": 2, "least area": 0.5, "most area": 4}
 
 
 def test_twice_and_half_the_distance_are_equally_far_off():

@@ -5,9 +5,11 @@ from pathlib import Path
 import click
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fmm_dask import InputError, Run
 from fmm_dask.model.derived import scoring
+from fmm_dask.model.derived.draws import weighted_quantile
 
 peers_option = click.option(
     "--peers",
@@ -68,3 +70,10 @@ def overall(table: pd.DataFrame) -> dict[str, float]:
     """The geometric mean of each ratio, and the range of the coverage."""
     means = {f"{name}, geometric mean": geometric_mean(table[name]) for name in table.filter(like=" ratio")}
     return means | {"lowest coverage": table.coverage.min(), "highest coverage": table.coverage.max()}
+
+
+def cells_needed(grid: xr.Dataset, xy: np.ndarray, durations: np.ndarray) -> np.ndarray:
+    """(level,) how many of an occurrence grid's likeliest cells hold that share of a true path's time."""
+    at = grid.probability.sel(x=xr.DataArray(xy[:, 0]), y=xr.DataArray(xy[:, 1]), method="nearest")
+    densities = weighted_quantile(at.to_numpy(), durations, 1 - grid.level.to_numpy())
+    return np.array([int((grid.probability >= density).sum()) for density in densities])
