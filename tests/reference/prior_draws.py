@@ -60,7 +60,7 @@ def draw_states(
 
 def draw_rate_process(grid: Grid, states: int, rng: np.random.Generator) -> RateProcess:
     weight = rng.standard_gamma(rate_prior.TOTAL_CONCENTRATION / states, (REGIMES, states))
-    weight[:, -2:] = weight[:, -2:].mean(1, keepdims=True)
+    weight[:, -2:] = np.outer(weight[:, -2:].sum(1), [1, rate_prior.SHARP_ODDS]) / (1 + rate_prior.SHARP_ODDS)
     coefficients = rng.normal(0, rate_prior.COEFFICIENT_SD, grid.design.shape[1])
     durations = rate_prior.state_duration(grid.usual_width), rate_prior.REGIME_DURATION
     log_duration = np.array([rng.normal(np.log(own.median), own.log_sd) for own in durations])

@@ -6,8 +6,7 @@ switching regime (on a kill, migrating) and on the cell's row of a design matrix
     P(state k | regime, cell) ~ weight[regime, k] * exp(height_k * design[cell] @ coefficients)
 
 Heights run evenly from -1 to 1 up the ladder. The last state is the top rung's sharply turning twin, and has
-its height and weight: the fixes say so little of their ratio that a chain would take hundreds of sweeps to
-explore it. Time is counted in typical fix intervals.
+its height. Time is counted in typical fix intervals.
 """
 
 import math

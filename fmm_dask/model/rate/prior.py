@@ -28,6 +28,9 @@ from fmm_dask.model.rate.hidden_markov import (
 )
 
 TOTAL_CONCENTRATION = 8.0  # shared among the states
+# Of the top rung's sharply turning twin against that rung. The fixes say so little of this that a chain would
+# take hundreds of sweeps to explore it.
+SHARP_ODDS = 2.0
 COEFFICIENT_SD = 0.8
 REGIME_DURATION = LogNormal(30.0, 1.0)  # typical intervals
 
@@ -35,7 +38,7 @@ REGIME_DURATION = LogNormal(30.0, 1.0)  # typical intervals
 @compiled_in_place
 def state_duration(usual_width: float) -> LogNormal:
     """In typical intervals. Fixes too coarse for narrow cells cannot time the states, so the prior does."""
-    return LogNormal(math.sqrt(usual_width / FINEST), FINEST / usual_width)
+    return LogNormal(1.5 * usual_width, FINEST / usual_width)
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
@@ -139,9 +142,12 @@ def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> 
         for state in range(states - 1):
             shape, rate = TOTAL_CONCENTRATION / states + counts[regime, state], 1 + exposure[state]
             if state == states - 2:
-                shape, rate = shape + TOTAL_CONCENTRATION / states + counts[regime, -1], 2 * rate
+                shape, rate = (
+                    shape + TOTAL_CONCENTRATION / states + counts[regime, -1],
+                    (1 + SHARP_ODDS) * rate,
+                )
             process.weight[regime, state] = max(rng.standard_gamma(shape) / rate, 1e-12)
-        process.weight[regime, -1] = process.weight[regime, -2]
+        process.weight[regime, -1] = SHARP_ODDS * process.weight[regime, -2]
     current = _log_coefficient_posterior(grid, process, fresh, heights)
     for term in range(len(process.coefficients)):
         old = process.coefficients[term]

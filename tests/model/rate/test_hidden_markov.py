@@ -34,7 +34,13 @@ def test_the_effect_of_a_covariate_is_recovered():
     daily, grid = grid.design[grid.design_row], cells.with_covariates(grid, covariates)
     np.testing.assert_array_equal(grid.design[grid.design_row], np.hstack([daily, covariates]))
     effects = np.append(np.linspace(0.5, -0.5, daily.shape[1]), [1.2, 0])
-    truth = draw_states(grid, np.ones((hidden_markov.REGIMES, 5)), effects, np.log([0.4, 30]), rng)
+    truth = draw_states(
+        grid,
+        np.tile([1, 1, 1, 1, prior.SHARP_ODDS], (hidden_markov.REGIMES, 1)),
+        effects,
+        np.log([0.4, 30]),
+        rng,
+    )
     process, draws = prior.initial_process(grid, truth.state, 5), []
     for _ in range(500):
         prior.update_prior(grid, process, rng)
