@@ -12,6 +12,7 @@ from click.testing import CliRunner
 import fmm_dask
 from fmm_dask.cli.commands import cli
 from fmm_dask.cli.overview import EXAMPLES
+from fmm_dask.model.sampler import diagnostics
 from fmm_dask.results.overview_text import format_summary
 
 NAMES = ["<b>day</b>", "night"]
@@ -34,6 +35,11 @@ def run(track, client, tmp_path_factory):
     return fmm_dask.fit(track, tmp_path_factory.mktemp("overview") / "run", iterations=100, client=client)
 
 
+@pytest.fixture
+def unconverged(monkeypatch):
+    monkeypatch.setattr(diagnostics, "POOR_ESS", 10**6)
+
+
 def test_the_overview_is_true_of_the_animal(run):
     day, night = (
         animal["overview"] for animal in json.loads(json.dumps(run.summary(), allow_nan=False))["animals"]
@@ -46,7 +52,7 @@ def test_the_overview_is_true_of_the_animal(run):
     assert day["radius_95_km"] == pytest.approx(10, abs=0.2)  # from the middle of its 20 km
 
 
-def test_one_animal_leads_with_itself_and_a_study_has_a_line_for_each(run):
+def test_one_animal_leads_with_itself_and_a_study_has_a_line_for_each(run, unconverged):
     text, details = (format_summary(run.summary(id="night"), details) for details in (False, True))
     topics = [
         text.index(topic) for topic in ("How far", "How fast", "When active", "Range", "Fixes", "Trust")
@@ -62,7 +68,7 @@ def test_one_animal_leads_with_itself_and_a_study_has_a_line_for_each(run):
     assert ["not converged" in row for row in rows] == warned
 
 
-def test_a_notebook_shows_a_table_in_which_names_are_text(run):
+def test_a_notebook_shows_a_table_in_which_names_are_text(run, unconverged):
     page = run._repr_html_()
     assert (
         page.count("<tr>") == 3 and "<b>" not in page and "&lt;b&gt;day" in page and "not converged" in page
