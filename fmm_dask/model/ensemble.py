@@ -69,6 +69,10 @@ class Ensemble(ABC):
         """`moments` for a map of time spent, in which a member's own random features are blurred."""
         return self.moments(queries)
 
+    def may_be_smoother(self, draws: np.ndarray) -> np.ndarray:
+        """(draw,) whether its prior, and not the fixes, keeps its path from being far smoother."""
+        return np.zeros(len(draws), bool)
+
     def stretches(self, chunks: list[np.ndarray]) -> "list[Stretch | None]":
         """For each chunk of queries, what `moments` needs to avoid a pass over the whole track."""
         return [None] * len(chunks)

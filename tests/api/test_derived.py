@@ -203,9 +203,10 @@ def test_area_limits_cover_the_true_area_when_the_movement_model_is_known(tmp_pa
     assert (counts.cells_upper / counts.cells_lower).median() < 2
 
 
-def test_default_areas_of_smooth_tracks_with_rests_are_not_too_small(run, truth, on):
-    """Their limits cover less than 95 %, by being too large: see docs/validation.md."""
+def test_limits_cover_the_true_area_of_smooth_tracks_with_rests(run, truth, on):
+    """The areas themselves are too large: see docs/validation.md."""
     counts = cell_counts(run, truth, MOVERS, on)
+    assert covers(counts, "cells", counts.needed).mean() >= 2 / 3
     assert (counts.needed <= counts.cells_upper).all()
     assert (counts.cells / counts.needed).median() < 2
 

@@ -85,6 +85,10 @@ class SwitchingEnsemble(Ensemble):
             queries / self.interval, self.edges, np.append(0, np.cumsum(rate * np.diff(self.edges)))
         )
 
+    def may_be_smoother(self, draws: np.ndarray) -> np.ndarray:
+        """Those of `resident`, which alone has a pull."""
+        return self.systems[draws, 0, 0, 0, 0] != 0
+
     def stretches(self, chunks: list[np.ndarray]) -> list[Stretch | None]:
         if len(chunks) == 1:
             return [None]
