@@ -30,6 +30,12 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+@pytest.fixture
+def unconverged(monkeypatch):
+    """Every fit is read as unconverged. Even the shortest chains may otherwise pass by chance."""
+    monkeypatch.setattr("fmm_dask.model.sampler.diagnostics.POOR_ESS", 10**6)
+
+
 @pytest.fixture(scope="session")
 def client():
     """Two worker processes, shared by every test that only needs somewhere to compute."""

@@ -64,7 +64,7 @@ def has_all(warnings):
     return "not converged" in text and all(warning in text for warning in READING)
 
 
-def test_the_fit_and_the_summary(run, fit, logged):
+def test_the_fit_and_the_summary(run, fit, logged, unconverged):
     fit()
     assert has_all(logged) and len(logged) == len(set(logged))
     assert has_all(format_summary(run.summary())) and has_all(run.warnings()["gappy"])
@@ -86,7 +86,7 @@ def test_it_says_how_many_sweeps_to_try(ess, needed):
 
 
 @pytest.mark.parametrize("name", [*QUANTITIES, "kernel_probabilities"])
-def test_every_table(run, on, logged, name, tmp_path):
+def test_every_table(run, on, logged, name, tmp_path, unconverged):
     draws = {"samples": 40} | on if name in QUANTITIES and QUANTITIES[name].draws_paths else {}
     pools = name in QUANTITIES and QUANTITIES[name].pools_animals
     asked = {"id": None if pools else "gappy"} | ({"within": 1} if name == "contacts" else {})
@@ -102,12 +102,12 @@ def test_a_warning_about_another_animal_stays_away(run):
     assert READING[1] in warnings and not any("gappy" in text for text in warnings)
 
 
-def test_a_figure(run, tmp_path, logged):
+def test_a_figure(run, tmp_path, logged, unconverged):
     figure = run.plot("activity", id="gappy", out=tmp_path / "a.svg")
     assert has_all(figure.get_supxlabel()) and has_all(logged)
 
 
-def test_files_that_can_hold_them(run, on, tmp_path):
+def test_files_that_can_hold_them(run, on, tmp_path, unconverged):
     asked = {"id": "gappy"} | on
     assert has_all(run.predict(every="1d", **asked).attrs["warnings"])
     run.predict(every="1d", out=tmp_path / "path.nc", **asked)
@@ -119,7 +119,7 @@ def test_files_that_can_hold_them(run, on, tmp_path):
 
 
 @pytest.mark.system
-def test_the_report(run, on, tmp_path, logged):
+def test_the_report(run, on, tmp_path, logged, unconverged):
     run.report(tmp_path / "report.html", **on)
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     bursts, gappy = sorted(page.split('<details class="animal"')[1:], key=lambda part: ">gappy<" in part)
@@ -127,7 +127,7 @@ def test_the_report(run, on, tmp_path, logged):
     assert "40 fixes, in bursts of 5 at 1 s, every 15 min" in bursts
 
 
-def test_validation(on):
+def test_validation(on, unconverged):
     fixes = fmm_dask.simulate(fixes=60)[["timestamp", "x", "y"]]
     scores = fmm_dask.validate(fixes, folds=2, batch_size=1, warps=2, iterations=100, **on)
     assert "not converged in 2 of the 2 folds" in scores.attrs["warnings"][0]

@@ -12,7 +12,6 @@ from click.testing import CliRunner
 import fmm_dask
 from fmm_dask.cli.commands import cli
 from fmm_dask.cli.overview import EXAMPLES
-from fmm_dask.model.sampler import diagnostics
 from fmm_dask.results.overview_text import format_summary
 
 NAMES = ["<b>day</b>", "night"]
@@ -33,11 +32,6 @@ def track():
 @pytest.fixture(scope="module")
 def run(track, client, tmp_path_factory):
     return fmm_dask.fit(track, tmp_path_factory.mktemp("overview") / "run", iterations=100, client=client)
-
-
-@pytest.fixture
-def unconverged(monkeypatch):
-    monkeypatch.setattr(diagnostics, "POOR_ESS", 10**6)
 
 
 def test_the_overview_is_true_of_the_animal(run):

@@ -2,8 +2,10 @@ need_command()
 fixes <- two_animals()
 out <- file.path(tempdir(), as_bytes("l'\u00e9t\u00e9 run"))
 said <- character()
+# A fix of no animal always draws a warning, where even the shortest chains may converge.
+unnamed <- transform(fixes[1, ], id = "")
 run <- withCallingHandlers(
-  fmm_fit(fixes, out = out, crs = 32612, iterations = 100, workers = 1),
+  fmm_fit(rbind(fixes, unnamed), out = out, crs = 32612, iterations = 100, workers = 1),
   message = function(one) {
     said <<- c(said, class(one)[1])
     invokeRestart("muffleMessage")
@@ -16,7 +18,7 @@ run <- withCallingHandlers(
 
 test_that("progress and warnings arrive as conditions", {
   expect_true("fmm_progress" %in% said)
-  expect_match(said, "not converged", all = FALSE)
+  expect_match(said, "were left out", all = FALSE)
 })
 
 test_that("R and Python give the same numbers", {
@@ -69,7 +71,7 @@ test_that("tables have real types", {
 
 test_that("a run prints, summarises and plots", {
   expect_output(print(run), "km a day")
-  expect_warning(found <- summary(run, id = "007"), "converge", class = "fmm_warning")
+  expect_warning(found <- summary(run, id = "007"), "were left out", class = "fmm_warning")
   expect_equal(found$end, max(fixes$timestamp))
   expect_lt(found$path_length_km_lower, found$path_length_km)
   grDevices::pdf(NULL)
