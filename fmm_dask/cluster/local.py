@@ -15,7 +15,7 @@ from typing import Any
 
 from fmm_dask.cluster.preload import Work
 
-ONE_THREAD = dict.fromkeys(
+_ONE_THREAD = dict.fromkeys(
     [
         "OMP_NUM_THREADS",
         "OPENBLAS_NUM_THREADS",
@@ -25,6 +25,10 @@ ONE_THREAD = dict.fromkeys(
     ],
     "1",
 )
+# By default glibc hands a sweep's arrays back to the system, and faults them in again for the next. Under a
+# Dask nanny's setting that takes a third of the time.
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+WORKER_ENVIRONMENT = _ONE_THREAD | _KEPT_MEMORY
 
 _warm: list["LocalWorkers"] = []
 
@@ -64,7 +68,7 @@ class LocalWorkers:
     def __init__(self, work: Work) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = start_companion(
-            "fmm_dask.cluster.supervisor", env=os.environ | ONE_THREAD, stderr=self._log
+            "fmm_dask.cluster.supervisor", env=os.environ | WORKER_ENVIRONMENT, stderr=self._log
         )
         self._started = False
         tell(self._process, work)

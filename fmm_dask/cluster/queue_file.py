@@ -19,7 +19,7 @@ from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 
-from fmm_dask.cluster.local import ONE_THREAD
+from fmm_dask.cluster.local import WORKER_ENVIRONMENT
 from fmm_dask.cluster.options import FilePath
 from fmm_dask.errors import InputError
 
@@ -63,7 +63,7 @@ class QueueFile:
             certificate, key = (shlex.quote(str(path)) for path in key_files(key_folder))
             arguments += ["--protocol", "tls", "--tls-ca-file", certificate]
             arguments += ["--tls-cert", certificate, "--tls-key", key]
-        limits = " ".join(f"{variable}={value}" for variable, value in ONE_THREAD.items())
+        limits = " ".join(f"{variable}={value}" for variable, value in WORKER_ENVIRONMENT.items())
         options |= {
             "processes": settings.get("processes") or settings["cores"],
             "python": settings.get("python") or shlex.quote(sys.executable),

@@ -35,6 +35,7 @@ def test_each_example_gives_encrypted_one_thread_workers_that_retire_in_time(sys
     script = job_script(DEPLOY / f"{system}.yaml")
     for expected in (directive, "--nthreads 1", "--nworkers 8", "--tls-key", "NUMBA_NUM_THREADS=1"):
         assert expected in script
+    assert "MALLOC_TRIM_THRESHOLD_=67108864" in script
     lifetime, stagger = map(float, re.search(r"--lifetime (\S+)s --lifetime-stagger (\S+)s", script).groups())
     assert 2700 < lifetime - stagger < lifetime + stagger < 3500
     assert list(tmp_path.iterdir()) == []
