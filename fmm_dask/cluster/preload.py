@@ -30,6 +30,6 @@ def _load(*modules: str) -> None:
 
 
 def preload(work: Work) -> None:
-    _load(*_ALWAYS, *_EVERYWHERE[work], *["arviz_stats.base"] * (work == "chains"))
+    _load(*_ALWAYS, *_EVERYWHERE[work], *["scipy.special"] * (work == "chains"))
     with contextlib.suppress(Exception):
         importlib.import_module("distributed.versions").get_versions()  # cached for every worker's greeting

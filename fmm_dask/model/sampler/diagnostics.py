@@ -3,6 +3,7 @@
     R-hat^2 = variance of all draws / variance within a chain
 
 With a chain's branches laid end to end this is nested R-hat, which is large until they forget their start.
+The rest follows Vehtari and others (2021). The numbers are ArviZ's, which takes a second to import.
 """
 
 import math
@@ -24,14 +25,42 @@ def judged(names: Collection[str]) -> list[str]:
     return [name for name in names if name != "log_posterior" or "path" not in names]
 
 
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """By Blom's formula. Ties share their mean rank."""
+    from scipy.special import ndtri  # slow to import, and a summary has no use for it
+
+    _, place, counts = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[place].reshape(draws.shape)
+
+
+def _pooled_variance(draws: np.ndarray) -> np.floating:
+    return draws.var(1).mean() + draws.mean(1).var(ddof=1)
+
+
+def _r_hat(draws: np.ndarray) -> np.floating:
+    return np.sqrt(_pooled_variance(draws) / draws.var(1, ddof=1).mean())
+
+
+def _effective_size(draws: np.ndarray) -> float:
+    """By Geyer's initial monotone sequence of the autocorrelations, summed in pairs."""
+    length = draws.shape[1]
+    power = np.abs(np.fft.rfft(draws - draws.mean(1, keepdims=True), 2 * length)) ** 2
+    covariance = np.fft.irfft(power.mean(0))[1:length] / length
+    correlation = np.append(1, 1 - (draws.var(1, ddof=1).mean() - covariance) / _pooled_variance(draws))
+    pairs = correlation[: (length - 1) // 2 * 2].reshape(-1, 2).sum(1)
+    end = np.argmin(np.append(pairs[:-1] > 0, False))
+    last = correlation[2 * end] if pairs[end] >= 0 else max(correlation[2 * end], 0)
+    time = 2 * np.minimum.accumulate(pairs[:end]).sum() + last - 1
+    return float(draws.size / max(time, 1 / math.log10(draws.size)))
+
+
 def convergence(draws: np.ndarray, branches: int = 1, *, categorical: bool = False) -> tuple[float, float]:
     """R-hat and bulk ESS of (chain, draw), or those that 95 % of a further axis meet. A category is
     judged by its worst indicator.
 
     A parameter that only some kernels have is NaN in the others' draws, and is judged by the draws it has.
     """
-    from arviz_stats.base import array_stats  # slow to import, and the quadrature has no use for it
-
     if branches > 1:
         # Branches that all drift alike show only when the early draws are split from the late ones.
         by_time = np.stack(np.split(draws, branches, axis=1), axis=2).reshape(draws.shape)
@@ -50,6 +79,7 @@ def convergence(draws: np.ndarray, branches: int = 1, *, categorical: bool = Fal
     if length < max(_FEWEST_DRAWS, draws.shape[1] // 10) or np.nanmin(draws) == np.nanmax(draws):
         return math.nan, math.nan
     even = np.array([row[np.arange(length) * len(row) // length] for row in present])
+    halves = np.vstack([even[:, : length // 2], even[:, -(length // 2) :]])
+    bulk, folded = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
     with np.errstate(all="ignore"):
-        r_hat = np.fmax(array_stats.rhat(even), array_stats.rhat(even, method="z_scale"))
-        return float(np.minimum(r_hat, 99)), float(array_stats.ess(even))
+        return float(np.minimum(np.fmax(_r_hat(bulk), _r_hat(folded)), 99)), _effective_size(bulk)

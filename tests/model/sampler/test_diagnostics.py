@@ -1,6 +1,18 @@
 import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scipy.signal import lfilter
 
 from fmm_dask.model.sampler.diagnostics import POOR_ESS, POOR_R_HAT, convergence, is_poor, judged
+
+
+@pytest.mark.parametrize("length", [20, 23, 100, 401])
+@pytest.mark.parametrize("memory", [-0.7, 0, 0.5, 0.9, 0.999])
+def test_the_figures_are_those_of_arviz(length, memory):
+    for seed in range(10):
+        draws = lfilter([1], [1, -memory], np.random.default_rng(seed).standard_normal((4, length)))
+        for own in (draws, draws.round(), draws * np.arange(1, 5)[:, None]):
+            np.testing.assert_allclose(convergence(own), [array_stats.rhat(own), array_stats.ess(own)], 1e-9)
 
 
 def test_independent_chains_pass_and_a_stray_one_fails():
