@@ -52,6 +52,13 @@ def test_error_that_argos_fixes_share_counts_in_the_tags_accuracy(fit, on):
     assert run.table(samples=40, **on).error_m[0] == pytest.approx(accuracy, rel=0.2)
 
 
+def test_a_tag_that_logs_its_last_position_again_seems_no_more_accurate(fit):
+    track = fmm_dask.simulate(fixes=120, step=300, error=15, warp="none")
+    x, y = (track[axis].mask(track.index % 6 == 5).ffill() for axis in "xy")
+    run = fit(track.assign(x=x, y=y), iterations=200)
+    assert run.summary()["animals"][0]["parameters"]["error_metres"]["upper"] > 4  # taken at their word, 0.6
+
+
 def test_activity_follows_slow_animals_better_than_raw_speed_does(fit):
     truth = fmm_dask.simulate(fixes=150, step=20, error=12, warp="bouts", animals=2, truth_every="10min")
     run, gains = fit(truth, iterations=400), []

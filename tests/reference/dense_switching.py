@@ -96,4 +96,5 @@ def usual_errors(fixes: Fixes, parameters: ErrorParameters) -> np.ndarray:
     sds = sds * (np.sqrt(variances) / size) ** parameters.elongation_power
     coarse = axes * sds[:, None] ** 2 @ axes.transpose(0, 2, 1) + rounding
     gps = factor * (stated - rounding) + max(factor, 1) * rounding
+    gps[fixes.stale] = stated[fixes.stale]
     return np.where(fixes.group[:, None, None] == GPS, gps, coarse)

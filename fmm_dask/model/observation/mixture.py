@@ -25,6 +25,7 @@ LAGS = np.append(np.zeros(10), [0.5, 0.5, 0.75, 0.75, 0.9, 0.9, 0.97])
 UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
 _OUTLIER_SCALE, _WIDEST = 10, int(SCALES.argmax())
 _NEGLIGIBLE_SQUARES = 200.0
+_FINE_ROUNDING = 0.01  # of the stated variance; then under 1 % of fixes at rest repeat by chance
 
 
 class ErrorParameters(NamedTuple):
@@ -43,9 +44,10 @@ class Fixes(NamedTuple):
     resolution: float  # the sd of the coordinates' rounding, which is part of `stated` and never shrinks
     row: np.ndarray  # (fix,) of the shares: its group, or `ROOMY`
     reaches: np.ndarray  # (component,) the sd of the excursion that it stands for in that row, or 0
+    stale: np.ndarray  # (fix,) see `find_stale`
 
 
-BY_FIX = ("xy", "stated", "group", "ellipse", "row")
+BY_FIX = ("xy", "stated", "group", "ellipse", "row", "stale")
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:
@@ -55,6 +57,15 @@ def ellipses(stated: np.ndarray) -> np.ndarray:
     major, minor = np.log(mean + excess), np.log(np.maximum(mean - excess, 1e-12 * mean))
     angle = np.arctan2(2 * cov_xy, var_x - var_y)
     return np.column_stack([(major + minor) / 4, (major - minor) / 4, np.cos(angle), np.sin(angle)])
+
+
+def find_stale(xy: np.ndarray, stated: np.ndarray, resolution: float) -> np.ndarray:
+    """(fix,) whether it repeats the position before it more exactly than rounding explains.
+
+    A tag that finds no new position may log its last. That says nothing of its accuracy, so such a GPS fix
+    keeps its stated error. A few of them would otherwise shrink the error of all the others.
+    """
+    return np.append(False, (xy[1:] == xy[:-1]).all(1)) & (resolution**2 < _FINE_ROUNDING * stated[:, 0])
 
 
 def make_fixes(
@@ -69,7 +80,8 @@ def make_fixes(
         log_usual_size = float(np.median(ellipse[group != GPS, 0])) if (group != GPS).any() else 0.0
     ellipse[:, 0] -= log_usual_size
     arrays = np.array(xy, float, order="C"), np.array(stated, float, order="C"), group.astype(np.int8)
-    return Fixes(*arrays, ellipse, log_usual_size, float(resolution), arrays[2], np.zeros(len(SCALES)))
+    stale = find_stale(xy, stated, resolution)
+    return Fixes(*arrays, ellipse, log_usual_size, float(resolution), arrays[2], np.zeros(len(SCALES)), stale)
 
 
 @compiled_in_place
@@ -78,6 +90,7 @@ def usual_covariance(
 ) -> tuple[float, float, float]:
     """C. `gps_variance` is the square of the GPS factor, which would be slow to work out for every fix."""
     if fixes.group[fix] == GPS:
+        gps_variance = 1.0 if fixes.stale[fix] else gps_variance
         stated, floor = fixes.stated[fix], fixes.resolution**2 * max(1 - gps_variance, 0.0)
         return gps_variance * stated[0] + floor, gps_variance * stated[1], gps_variance * stated[2] + floor
     ellipse = fixes.ellipse[fix]

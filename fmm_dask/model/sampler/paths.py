@@ -29,7 +29,7 @@ class TemperedErrors(ErrorDraws):
     ) -> np.ndarray:
         new = mixture.make_fixes(
             stated[:, :2], stated, sensor, self.fixes.resolution, self.fixes.log_usual_size
-        )
+        )._replace(stale=np.zeros(len(sensor), bool))
         usual = observations(new, self.parameters[draw], np.zeros(len(sensor), np.int8))[:, 2:]
         return super().covariance(draw, usual / self.factor[draw, sensor, None] ** 2, sensor, uniform)
 

@@ -26,6 +26,13 @@ def test_usual_errors_follow_the_stated_ellipses(log_gps_factor):
     np.testing.assert_allclose(found, dense_switching.usual_errors(fixes, parameters).reshape(-1, 4))
 
 
+@pytest.mark.parametrize(("rounding", "stale"), [(0.0, [2, 3]), (0.3, [2, 3]), (3.2, [])])
+def test_a_repeated_position_is_stale_unless_rounding_explains_it(rounding, stale):
+    xy = np.array([[0.0, 0], [0, 5], [0, 5], [0, 5], [7, 5], [0, 5]])
+    found = mixture.find_stale(xy, np.tile([225.0, 0, 225], (6, 1)), rounding)
+    assert np.flatnonzero(found).tolist() == stale
+
+
 def test_lagged_fixes_have_the_density_of_the_equation_that_generates_them(bank):
     case = make_case(bank, "resident", ARGOS_SHAPE)
     fixes = make_fixes(case.process.observed[:, :2])
