@@ -15,7 +15,7 @@ from fmm_dask.store.checkpoints import Arrays, checkpointed
 from fmm_dask.store.schema import FORMAT_VERSION
 from fmm_dask.store.stored_run import StoredAnimal
 
-CHAINS_PER_TASK = 10
+CHAINS_PER_TASK = 5
 
 
 def _animal(subject: Subject) -> StoredAnimal:

@@ -21,8 +21,8 @@ from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 
-SWEEPS = (12, 8)  # before each path that is kept
-_FEWEST_CHAINS, _MOST_CHAINS, _MOST_NODES = 20, 200, 2_000_000
+SWEEPS = (10, 3, 3, 3)  # before each path that is kept
+_FEWEST_CHAINS, _MOST_CHAINS, _MOST_NODES = 10, 100, 1_000_000
 _FREE_DRAWS, _TRIES = 4, 5
 _MARGIN = 0.1
 _SDS_INLAND = 3  # a fix's error is at least its distance from the water over this
@@ -38,7 +38,7 @@ class Coast(NamedTuple):
 
 
 def chain_count(nodes: int, iterations: int | None) -> int:
-    asked = _MOST_CHAINS if iterations is None else iterations // 10
+    asked = _MOST_CHAINS if iterations is None else iterations // 20
     return max(min(asked, _MOST_CHAINS, _MOST_NODES // nodes), _FEWEST_CHAINS)
 
 
@@ -54,7 +54,7 @@ def reach(ensemble: SwitchingEnsemble, barrier: Barrier, chains: int, rng: np.ra
     """(2, 2) the corners of a box about the free paths, or nothing if that holds no closed ground."""
     if barrier.closed.is_empty:
         return np.empty((0, 2))
-    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(len(SWEEPS) * chains)[:, None])
+    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(2 * chains)[:, None])
     ends = np.vstack([[path.min(0), path.max(0)] for path in paths])
     box = np.array([ends.min(0), ends.max(0)]) + _MARGIN * np.ptp(ends, axis=0).max() * np.array([[-1], [1]])
     return box if barrier.closed.intersects(shapely.box(*(box + ensemble.centre).ravel())) else box[:0]

@@ -12,9 +12,11 @@ from scipy.spatial import Delaunay, KDTree
 
 from fmm_dask.model.barrier.region import Barrier, polygons_of
 from fmm_dask.model.barrier.walls import crossed, taut
+from fmm_dask.model.compiled import compiled
 
 _SPACINGS = 400  # of the roadmap's points along the shore, across the whole barrier
-_NEIGHBOURS = 48  # that a route's ends are first joined to
+_NEIGHBOURS = 24  # that a route's ends are first joined to
+_DETOURS = np.array([3, 20])  # times the straight line, that are searched first
 _CROSSING_COST = 30  # times a step's length and the usual step's
 
 
@@ -34,7 +36,8 @@ class Roadmap:
         one, other = np.vstack([pairs, pairs[:, ::-1]]).T
         self._tree, count = KDTree(self._points), len(self._points)
         lengths = np.hypot(*(self._points[one] - self._points[other]).T) + 1e-9
-        self._graph = csr_array((lengths, (one, other)), shape=(count, count))
+        # SciPy would convert wider indices at every search.
+        self._graph = csr_array((lengths, (one.astype(np.int32), other.astype(np.int32))), (count, count))
 
     def _in_sight(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distances and numbers of some near points."""
@@ -42,23 +45,42 @@ class Roadmap:
             lengths, near = self._tree.query(place, count)
             if (seen := ~crossed(self._walls, place, self._points[near])).any():
                 break
-        return lengths[seen] + 1e-9, near[seen]
+        return lengths[seen], near[seen]
 
     def route(self, start: np.ndarray, end: np.ndarray) -> np.ndarray | None:
         """(point, 2) a short way between two points in the water, if there is one."""
-        (onward, firsts), (left, lasts) = self._in_sight(start), self._in_sight(end)
-        graph, count = self._graph, len(self._points)
-        # The start is one more row.
-        rows = np.append(graph.indptr, graph.nnz + len(firsts)).astype(np.int32)
-        edges = np.append(graph.data, onward), np.append(graph.indices, firsts).astype(np.int32), rows
-        lengths, before = dijkstra(csr_array(edges, (count + 1, count + 1)), True, count, True)
-        if not np.isfinite(lengths[lasts]).any():
+        (_, firsts), (left, lasts) = self._in_sight(start), self._in_sight(end)
+        # Most ways round are short, and a search of the whole map takes ten times as long.
+        for limit in (*np.hypot(*(end - start)) * _DETOURS, np.inf):
+            lengths, before, _ = dijkstra(self._graph, True, firsts, True, limit=limit, min_only=True)
+            if np.isfinite(lengths[lasts]).any():
+                break
+        else:
             return None
         way = [lasts[(lengths[lasts] + left).argmin()]]
-        while before[way[-1]] != count:
+        while before[way[-1]] >= 0:
             way.append(before[way[-1]])
         points = np.vstack([start, self._points[way[::-1]], end])
         return points[taut(self._walls, points)]
+
+
+@compiled
+def _viterbi(first: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """(time,) the cheapest choices, from the costs of the `first` and of the `steps` (step, from, to)."""
+    cost, before = np.zeros((len(steps) + 1, len(first))), np.zeros((len(steps), len(first)), np.int64)
+    chosen = np.zeros(len(steps) + 1, np.int64)
+    for new in range(len(first)):
+        cost[0, new] = first[new]
+    for step in range(len(steps)):
+        for new in range(len(first)):
+            for old in range(len(first)):
+                total = cost[step, old] + steps[step, old, new]
+                if not old or total < cost[step + 1, new]:
+                    cost[step + 1, new], before[step, new] = total, old
+    chosen[-1] = cost[-1].argmin()
+    for step in range(len(steps) - 1, -1, -1):
+        chosen[step] = before[step, chosen[step + 1]]
+    return chosen
 
 
 def _least_crossing(barrier: Barrier, drawn: np.ndarray) -> np.ndarray:
@@ -68,15 +90,8 @@ def _least_crossing(barrier: Barrier, drawn: np.ndarray) -> np.ndarray:
     start, end = places.swapaxes(0, 1)[:-1, :, None], places.swapaxes(0, 1)[1:, None]
     lengths = np.linalg.norm(end - start, axis=-1)
     steps = lengths + _CROSSING_COST * (lengths + lengths.mean()) * crossed(barrier.walls, start, end)
-    cost, before = moved[:, 0], []
-    for step in steps + moved.T[1:, None]:
-        total = cost[:, None] + step
-        before.append(total.argmin(0))
-        cost = total.min(0)
-    chosen = [cost.argmin()]
-    for choices in before[::-1]:
-        chosen.append(choices[chosen[-1]])
-    return places[chosen[::-1], np.arange(len(chosen))]
+    chosen = _viterbi(moved[:, 0].copy(), np.ascontiguousarray(steps + moved.T[1:, None]))
+    return places[chosen, np.arange(len(chosen))]
 
 
 def _along(route: np.ndarray, count: int) -> np.ndarray:
@@ -94,11 +109,12 @@ def first_path(barrier: Barrier, roadmap: Roadmap, drawn: np.ndarray) -> np.ndar
         # A way round needs a time for each of its corners, which it borrows from both sides.
         while crossed(barrier.walls, path[step], path[step + 1]):
             route = roadmap.route(path[first], path[end])
-            if route is not None and len(route) <= end - first + 1:
+            lacking = 1 if route is None else len(route) - (end - first + 1)
+            if route is not None and lacking <= 0:
                 path[first : end + 1] = _along(route, end - first + 1)
                 break
             if first == 0 and end == last:
                 return None
-            more = 1 + (end - first) // 4
+            more = max(1 + (end - first) // 4, (lacking + 1) // 2)
             first, end = max(first - more, 0), min(end + more, last)
     return path

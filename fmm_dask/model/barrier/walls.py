@@ -93,10 +93,16 @@ def crossed(walls: Walls, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return out
 
 
+@compiled
 def taut(walls: Walls, path: np.ndarray) -> np.ndarray:
-    """The places of those points of a clear path that are left by string pulling, with the two ends."""
-    kept = [0]
-    while kept[-1] < len(path) - 1:
-        in_sight = ~crossed(walls, path[kept[-1]], path[kept[-1] + 1 :])
-        kept.append(kept[-1] + 1 + int(np.flatnonzero(in_sight).max(initial=0)))
-    return np.array(kept)
+    """Which points of a clear path are left by string pulling. The two ends always are."""
+    kept, point = np.zeros(len(path), np.bool_), 0
+    while point < len(path) - 1:
+        kept[point], other = True, len(path) - 1
+        while other > point + 1 and crosses(
+            walls, path[point, 0], path[point, 1], path[other, 0], path[other, 1]
+        ):
+            other -= 1
+        point = other
+    kept[point] = True
+    return kept
