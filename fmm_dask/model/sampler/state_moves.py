@@ -58,7 +58,7 @@ def _choose_lane(
     more, factor = steps.combine(shape, work.tried, work.backward[end])
     squares, prior = squares + more, load(work.odds, 0)
     squares = if_above(prior, 0.0, if_above(factor, 0.0, squares, math.inf), math.inf)
-    odds = prior * math.exp(0.5 * (least(squares) - squares)) / math.sqrt(determinant * factor)
+    odds = prior / math.sqrt(determinant * factor) * math.exp(0.5 * (least(squares) - squares))
     store(work.odds, 0, if_above(odds, 0.0, odds, 0.0))
     return choose_opposite(work.odds, old, uniform)
 

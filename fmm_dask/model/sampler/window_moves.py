@@ -1,13 +1,11 @@
-"""Independence Metropolis steps that redraw a whole window of cells: its regimes, states and inner error.
+"""Independence Metropolis steps that redraw a whole window of cells: its regimes, states and inner errors.
 
     acceptance = likelihood ratio * ratio of the transitions out of the window * ratio of prior / proposal
 
 Some windows have two explanations with nothing likely between them. In a long gap the animal rested or it
-roamed, and the proposal is the prior. Where one fix lies far from two at the same spot, half the proposals
-say that it stayed there, and give that fix a wide component. The others say that it travelled, and lean
-towards the states that fit its steps.
-
-A trip of several fixes needs no window, since `excursions.find_trips` draws both its explanations alike.
+roamed, and the proposal is the prior. Where a few fixes lie far from two at the same spot, half the proposals
+say that it stayed there: they lean towards slow states, and give those fixes wide components. The others say
+that it travelled, and lean towards the states that fit its steps.
 """
 
 import math
@@ -36,67 +34,83 @@ from fmm_dask.model.statespace.switching import Switching
 from fmm_dask.sensors import GPS
 
 _SHORTEST_GAP, _LONGEST_RETURN = 2.8, 10.0  # typical intervals
-_SAME_SPOT = 0.15  # of the distance away
+_SAME_SPOT = 0.15  # of the distance away; its root again for each further fix, which must be an excursion too
 _NEAREST_SPIKE = 10  # usual errors
-_GAP_TRIES, _RETURN_TRIES = 2, 10
+_MOST_AWAY = 4  # fixes
+_GAP_TRIES, _RETURN_TRIES = 2, 6
+_STAYED, _TRAVELLED = 0, 1
 _SLOWEST = -9.0  # the least that a step's log density counts as, below its greatest
 _SKIPPED = 0.2  # so that a window does not always shut out those that it overlaps
 
 
 def find_windows(grid: Grid, fixes: Fixes, error: float, share_prior: np.ndarray) -> np.ndarray:
-    """(window, 2) their first and last fixes, in order. A fix inside is from GPS, and cannot lag."""
+    """(window, 2) their first and last fixes, in order. Fixes inside are from GPS, and cannot lag."""
     times = grid.edges[grid.first_cell]
     gaps = np.flatnonzero((np.diff(times) >= _SHORTEST_GAP) & (np.diff(grid.first_cell) > 1))
-    away, back = (np.hypot(*(later - fixes.xy[:-2]).T) for later in (fixes.xy[1:-1], fixes.xy[2:]))
-    spikes = np.flatnonzero((back < _SAME_SPOT * away) & (away > _NEAREST_SPIKE * error))
+    found = [np.add.outer(gaps, [0, 1])]
     scaled = share_prior[GPS, 1:].any() and not share_prior[GPS, LAGS > 0].any()
-    short = times[spikes + 2] - times[spikes] <= _LONGEST_RETURN
-    spikes = spikes[(fixes.group[spikes + 1] == GPS) & scaled & short]
-    return np.unique(np.vstack([np.add.outer(gaps, [0, 1]), np.add.outer(spikes, [0, 2])]), axis=0)
+    for count in range(1, 1 + _MOST_AWAY * bool(scaled)):
+        own = np.add.outer(np.arange(len(times) - count - 1), np.arange(count + 2))
+        distances = np.linalg.norm(fixes.xy[own[:, 1:]] - fixes.xy[own[:, :1]], axis=-1)
+        away, back = distances[:, :-1], distances[:, -1]
+        returns = back < _SAME_SPOT ** ((count + 1) / 2) * away.prod(1) ** (1 / count)
+        returns &= away.min(1) > np.maximum(back, _NEAREST_SPIKE * error)
+        returns &= (fixes.group[own[:, 1:-1]] == GPS).all(1)
+        found.append(own[returns & (np.ptp(times[own], axis=1) <= _LONGEST_RETURN)][:, [0, -1]])
+    return np.unique(np.vstack(found), axis=0)
 
 
 class _Window(NamedTuple):
-    start: int  # cell
-    end: int
-    spike: int  # the fix inside, or -1
-    component_fit: np.ndarray  # (component,) how well each explains the spike, summing to 1
-    state_fit: np.ndarray  # (2, state) and each state the steps to it and from it
+    first: int  # fix
+    last: int
+    component_fit: np.ndarray  # (fix inside, component) how well each explains it, summing to 1
+    state_fit: np.ndarray  # (stayed or travelled, interval, state) and each state the step
     odds: np.ndarray  # (state,) scratch space
 
 
 @compiled_in_place
-def _fit_spike(target: Target, window: _Window, gps_variance: float) -> None:
-    grid, xy, sizes, fit = target.grid, target.fixes.xy, target.ladder.steps, window.component_fit
-    error, total = gps_variance * target.fixes.stated[window.spike, 0], 0.0
-    for side in range(1, -1, -1):
-        fix = window.spike + side
-        step = (xy[fix, 0] - xy[fix - 1, 0]) ** 2 + (xy[fix, 1] - xy[fix - 1, 1]) ** 2
+def _square(xy: np.ndarray, one: int, other: int) -> float:
+    return (xy[one, 0] - xy[other, 0]) ** 2 + (xy[one, 1] - xy[other, 1]) ** 2
+
+
+@compiled_in_place
+def _fit_return(target: Target, window: _Window, gps_variance: float) -> None:
+    grid, xy, sizes, first = target.grid, target.fixes.xy, target.ladder.steps, window.first
+    error = gps_variance * target.fixes.stated[first + 1, 0]
+    back = _square(xy, first, window.last) + 2 * error
+    for side in range(window.last - first):
+        fix = first + side + 1
         start, end = grid.first_cell[fix - 1], grid.first_cell[fix]
         for state in range(len(sizes)):
-            # The cells share the step's density. A slow one may leave the step to the others.
             expected = sizes[state] ** 2 * (grid.edges[end] - grid.edges[start])
-            half = (step / 2 + error) / (expected / 2 + error)
+            # One fast cell is enough to spoil a return.
+            window.state_fit[_STAYED, side, state] = back / (back + expected / (end - start))
+            # The cells share the step's density. A slow one may leave the step to the others.
+            half = (_square(xy, fix - 1, fix) / 2 + error) / (expected / 2 + error)
             density = max(math.log(half) + 1 - half, _SLOWEST if half > 1 else -math.inf)
-            window.state_fit[side, state] = math.exp(density / (end - start))
-    for k in range(1, UNLAGGED):
-        # The floor keeps a distance beyond all the scales from leaving none.
-        factor, added = mixture.widening(target.fixes, window.spike, k)
-        relative = step / (factor * error + added)
-        fit[k] = relative * math.exp(-relative / 2) + 1e-12 * SCALES[k] ** 2
-        total += fit[k]
-    for k in range(1, UNLAGGED):
-        fit[k] /= total
+            window.state_fit[_TRAVELLED, side, state] = math.exp(density / (end - start))
+    for fix in range(first + 1, window.last):
+        fit, total = window.component_fit[fix - first - 1], 0.0
+        for k in range(1, UNLAGGED):
+            # The floor keeps a distance beyond all the scales from leaving none.
+            factor, added = mixture.widening(target.fixes, fix, k)
+            relative = _square(xy, first, fix) / (factor * error + added)
+            fit[k] = relative * math.exp(-relative / 2) + 1e-12 * SCALES[k] ** 2
+            fit[k] *= target.share_prior[target.fixes.row[fix], k] > 0
+            total += fit[k]
+        for k in range(1, UNLAGGED):
+            fit[k] /= total
 
 
 @compiled_in_place
 def _fitted_odds(
-    grid: Grid, process: RateProcess, transitions: Transitions, cell: int, window: _Window
+    grid: Grid, process: RateProcess, transitions: Transitions, cell: int, fit: np.ndarray, odds: np.ndarray
 ) -> float:
-    """Fill in the odds of the cell's states, given the one before. Returns their sum."""
-    fit, total = window.state_fit[int(cell >= grid.first_cell[window.spike])], 0.0
+    """Fill in the `odds` of the cell's states, given the one before. Returns their sum."""
+    total = 0.0
     for state in range(len(fit)):
-        window.odds[state] = fit[state] * transition_into(grid, process, transitions, cell, state)
-        total += window.odds[state]
+        odds[state] = fit[state] * transition_into(grid, process, transitions, cell, state)
+        total += odds[state]
     return total
 
 
@@ -109,53 +123,62 @@ def _propose(
     window: _Window,
     rng: np.random.Generator,
 ) -> None:
-    grid, process, spike = target.grid, chain.process, window.spike
-    travelled = spike >= 0 and rng.random() < 0.5
-    for cell in range(window.start, window.end):
-        stay, uniform = held_into(grid, stays, cell), rng.random()
-        fresh = int((uniform - stay) / (1 - stay) * REGIMES) if uniform >= stay else -1
-        process.regime[cell] = process.regime[cell - 1] if fresh < 0 else min(fresh, REGIMES - 1)
-        if travelled:
-            total = _fitted_odds(grid, process, transitions, cell, window)
-            process.state[cell] = choose(window.odds, total * rng.random())
-        else:
-            process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
-    if spike >= 0:
-        odds = chain.shares[target.fixes.row[spike]] if travelled else window.component_fit
-        chain.component[spike] = choose(odds, rng.random())
+    grid, process, first, kind = target.grid, chain.process, window.first, int(rng.random() < 0.5)
+    for side in range(window.last - first):
+        fix, fit = first + side + 1, window.state_fit[kind, side]
+        for cell in range(grid.first_cell[fix - 1], grid.first_cell[fix]):
+            stay, uniform = held_into(grid, stays, cell), rng.random()
+            fresh = int((uniform - stay) / (1 - stay) * REGIMES) if uniform >= stay else -1
+            process.regime[cell] = process.regime[cell - 1] if fresh < 0 else min(fresh, REGIMES - 1)
+            if window.last > first + 1:
+                total = _fitted_odds(grid, process, transitions, cell, fit, window.odds)
+                process.state[cell] = choose(window.odds, total * rng.random())
+            else:
+                process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
+        if fix < window.last:
+            odds = chain.shares[target.fixes.row[fix]] if kind == _TRAVELLED else window.component_fit[side]
+            chain.component[fix] = choose(odds, rng.random())
 
 
 @compiled_in_place
 def _prior_over_proposal(
     target: Target, chain: Chain, transitions: Transitions, stays: np.ndarray, window: _Window
 ) -> float:
-    grid, process, end, ratio, travelled = target.grid, chain.process, window.end, 1.0, 1.0
+    grid, process, first, ratio, proposal = target.grid, chain.process, window.first, 1.0, 0.0
+    end = grid.first_cell[window.last]
     if end < len(process.regime):
         stay = held_into(grid, stays, end)
         ratio = (1 - stay) / REGIMES + stay * (process.regime[end] == process.regime[end - 1])
         ratio *= transition_into(grid, process, transitions, end, process.state[end])
-    if window.spike < 0:
+    if window.last == first + 1:
         return ratio
-    component = chain.component[window.spike]
-    share = chain.shares[target.fixes.row[window.spike], component]
-    for cell in range(window.start, end):
-        fit = window.state_fit[int(cell >= grid.first_cell[window.spike]), process.state[cell]]
-        travelled *= fit / _fitted_odds(grid, process, transitions, cell, window)
-    return ratio / (window.component_fit[component] / share + travelled) if share else 0.0
+    for kind in range(2):
+        own = 1.0
+        for side in range(window.last - first):
+            fix, fit = first + side + 1, window.state_fit[kind, side]
+            for cell in range(grid.first_cell[fix - 1], grid.first_cell[fix]):
+                own *= fit[process.state[cell]] / _fitted_odds(
+                    grid, process, transitions, cell, fit, window.odds
+                )
+            if kind == _STAYED and fix < window.last:
+                component = chain.component[fix]
+                own *= window.component_fit[side, component] / chain.shares[target.fixes.row[fix], component]
+        proposal += own
+    return ratio / proposal
 
 
 @compiled_in_place
-def _copy(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], window: _Window) -> None:
+def _copy(grid: Grid, one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], window: _Window) -> None:
     """Regimes, states and components."""
-    for cell in range(window.start, window.end):
+    for cell in range(grid.first_cell[window.first], grid.first_cell[window.last]):
         other[0][cell], other[1][cell] = one[0][cell], one[1][cell]
-    if window.spike >= 0:
-        other[2][window.spike] = one[2][window.spike]
+    for fix in range(window.first + 1, window.last):
+        other[2][fix] = one[2][fix]
 
 
 @compiled_in_place
-def _observe(target: Target, chain: Chain, model: Switching, fix: int, gps_variance: float) -> None:
-    if fix >= 0:
+def _observe(target: Target, chain: Chain, model: Switching, window: _Window, gps_variance: float) -> None:
+    for fix in range(window.first + 1, window.last):
         usual = mixture.usual_covariance(target.fixes, errors_of(chain.theta), gps_variance, fix)
         mixture.observe(target.fixes, fix, chain.component[fix], usual, model.observed[fix])
 
@@ -171,7 +194,7 @@ def sweep_windows(
 ) -> None:
     grid, process, forward, spare = target.grid, chain.process, work.forward, np.empty(len(work.forward))
     stays, states = survival(grid.timeline.widths, process.log_duration[1]), len(target.ladder.steps)
-    fits = np.zeros(len(SCALES)), np.zeros((2, states)), np.zeros(states)
+    fits = np.zeros((_MOST_AWAY, len(SCALES))), np.zeros((2, _MOST_AWAY + 1, states)), np.zeros(states)
     own = process.regime, process.state, chain.component
     kept = own[0].copy(), own[1].copy(), own[2].copy()
     gps_variance, reached = math.exp(2 * errors_of(chain.theta).log_gps_factor), 0
@@ -179,27 +202,23 @@ def sweep_windows(
     steps.initialise(model.shape, model.observed[0], forward)
     for number in range(len(target.windows)):
         first, last = target.windows[number, 0], target.windows[number, 1]
-        start, end, spike = (
-            grid.first_cell[first],
-            grid.first_cell[last],
-            last - 1 if last > first + 1 else -1,
-        )
+        start, end, returns = grid.first_cell[first], grid.first_cell[last], last > first + 1
         if start < reached or rng.random() < _SKIPPED:
             continue
-        window, current = _Window(start, end, spike, *fits), 0.0
-        if spike >= 0:
-            _fit_spike(target, window, gps_variance)
+        window, current = _Window(first, last, *fits), 0.0
+        if returns:
+            _fit_return(target, window, gps_variance)
         switching.filter_cells(model, reached, start, forward, forward, True)
-        for attempt in range(1 + (_GAP_TRIES if spike < 0 else _RETURN_TRIES)):
+        for attempt in range(1 + (_RETURN_TRIES if returns else _GAP_TRIES)):
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
-                _observe(target, chain, model, spike, gps_variance)
+                _observe(target, chain, model, window, gps_variance)
             tried = switching.score(model, start, end, forward, work.backward[end], spare, False)
             tried += math.log(_prior_over_proposal(target, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():
                 current = tried
-                _copy(own, kept, window)
-        _copy(kept, own, window)
-        _observe(target, chain, model, spike, gps_variance)
+                _copy(grid, own, kept, window)
+        _copy(grid, kept, own, window)
+        _observe(target, chain, model, window, gps_variance)
         switching.filter_cells(model, start, end, forward, forward, True)
         reached = end

@@ -38,7 +38,7 @@ def make_template(bank, tag):
     share_prior[mixture.ROOMY, :2] /= 5  # excursions are made common, so that a fault in their moves shows
     ladder = Ladder(np.array([8.0, 30, 110, 400, 400]), 100.0)
     windows = np.array(
-        [[0, 2], [1, 3], [3, 5], [6, 7], [11, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]]
+        [[0, 2], [1, 4], [3, 5], [6, 7], [9, 13]] if tag == "gps" else [[0, 1], [6, 7], [12, 13]]
     )
     return target._replace(fixes=fixes, share_prior=share_prior, ladder=ladder, windows=windows)
 

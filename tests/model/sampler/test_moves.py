@@ -42,7 +42,7 @@ def sample(target, chain, model, lengths, errors, out, rng):
             sweep_windows(target, chain, model, work, transitions, rng)
         for cell in range(4):
             out[number, cell] = process.state[cell]
-        for fix in range(3):
+        for fix in range(len(chain.component)):
             out[number, 4 + fix] = chain.component[fix]
 
 
@@ -52,20 +52,25 @@ def log_urn(values, concentrations):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize(("states", "errors"), [(10, False), (4, True)], ids=["states", "errors-and-windows"])
-def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, errors):
-    """Ten states take two groups of lanes. Components 2 and 3 are excursions at the later two fixes."""
-    rng, grid = np.random.default_rng(0), cells.make_grid(np.array([0, 1, 1.3]), 6.0, 0.2)
-    fixes = mixture.make_fixes(
-        np.array([[0.0, 0], [150, 90], [25, -10]]), np.tile([200.0, 0, 200], (3, 1)), np.zeros(3)
-    )
+@pytest.mark.parametrize(
+    ("states", "errors", "away"),
+    [(10, False, 1), (4, True, 1), (3, True, 2)],
+    ids=["states", "errors-and-a-window", "a-window-of-two-fixes"],
+)
+def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, errors, away):
+    """Ten states take two groups of lanes. Components 2 and 3 are excursions at the later fixes."""
+    times, count = np.array([0, *[0.7, 1][-away:], 1.3]), away + 2
+    rng, grid = np.random.default_rng(0), cells.make_grid(times, 6.0, 0.2)
+    xy = np.array([[0.0, 0], *[[60, 130], [150, 90]][-away:], [25, -10]])
+    fixes = mixture.make_fixes(xy, np.tile([200.0, 0, 200], (count, 1)), np.zeros(count))
     target = starting.make_target(
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
-    fixes, share_prior = excursions.allow(fixes, np.array([0, 1, 1.3]), Robust.share_prior, 6.0, 200.0)
+    fixes, share_prior = excursions.allow(fixes, times, Robust.share_prior, 6.0, 200.0)
     ladder, share_prior[:] = Ladder(np.geomspace(10, 300, states), 100.0), 0
     share_prior[:, :4] = 4, 1, 0.5, 0.3
-    target = target._replace(fixes=fixes, ladder=ladder, share_prior=share_prior, windows=np.array([[0, 2]]))
+    windows = np.array([[0, count - 1]])
+    target = target._replace(fixes=fixes, ladder=ladder, share_prior=share_prior, windows=windows)
     chain = starting.initial_chain(target, 0, rng)
     chain.theta[:], chain.component[:] = target.prior[:, 0], 0
     chain.process.weight[:] = np.linspace(2, 1, states)  # the regimes are alike, so they need no listing
@@ -81,7 +86,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
         np.append(0, transitions.hold[grid.timeline.kind[:-1]]),
         transitions.fresh[0, grid.design_row],
     )
-    for component in itertools.product(range(4 if errors else 1), repeat=3):
+    for component in itertools.product(range(4 if errors else 1), repeat=count):
         observed[:] = observations(fixes, parameters, np.array(component, np.int8))
         for state in itertools.product(range(states), repeat=4):
             model.state[:] = state
@@ -91,7 +96,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
             density.append(np.log(chance).sum() + urns + switching.log_likelihood(model, forward))
 
     observed[:] = observations(fixes, parameters, chain.component)
-    drawn = np.empty((BATCHES * 10_000, 7), np.int8)
+    drawn = np.empty((BATCHES * 10_000, 4 + count), np.int8)
     sample(target, chain, model, tuple(lengths), errors, drawn, rng)
     scores = []
     for listed, own in zip(np.transpose(outcomes), drawn.T, strict=True):
@@ -124,9 +129,9 @@ def test_the_lanes_give_the_likelihood_of_one_model_and_its_curvature(bank, tag)
 
 
 def test_a_parameter_pressed_against_its_bound_still_moves(bank):
-    """A collar that repeats one position exactly wants less error than the prior allows."""
+    """A collar that all but repeats one position wants less error than the prior allows."""
     rng, grid = np.random.default_rng(0), cells.make_grid(np.arange(60.0), 24.0, 0.0)
-    fixes = mixture.make_fixes(np.zeros((60, 2)), np.tile([200.0, 0, 200], (60, 1)), np.zeros(60))
+    fixes = mixture.make_fixes(rng.normal(0, 1e-6, (60, 2)), np.tile([200.0, 0, 200], (60, 1)), np.zeros(60))
     target = starting.make_target(
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
@@ -140,8 +145,10 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
     assert np.median(above) < 0.2 and len(np.unique(above)) > 50
 
 
-def test_windows_are_the_long_gaps_and_the_lone_fixes_away_from_one_spot():
-    times, x = np.append(np.arange(8.0), 20), np.array([0, 900, 5, 2000, 4000, 4100, 2010, 7000, 9000.0])
-    fixes = mixture.make_fixes(np.column_stack([x, 0 * x]), np.tile([200.0, 0, 200], (9, 1)), np.zeros(9))
+def test_windows_are_the_long_gaps_and_the_few_fixes_away_from_one_spot():
+    """The return to 2100 is too loose for three fixes away, but that to 7010 will do for two."""
+    times = np.append(np.arange(11.0), 14)
+    x = np.array([0, 900, 5, 2000, 4000, 4100, 4300, 2100, 7000, 9000, 8000, 7010.0])
+    fixes = mixture.make_fixes(np.column_stack([x, 0 * x]), np.tile([200.0, 0, 200], (12, 1)), np.zeros(12))
     found = find_windows(cells.make_grid(times, 24.0, 0.0), fixes, 14.0, Robust.share_prior)
-    assert found.tolist() == [[0, 2], [7, 8]]
+    assert found.tolist() == [[0, 2], [8, 11], [10, 11]]
