@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled
+from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
@@ -29,35 +29,45 @@ def _draw_shares(counts: np.ndarray, shares: np.ndarray, rng: np.random.Generato
         shares[k] /= total
 
 
+@compiled_in_place
+def _filter_forward(model: Switching, work: Workspace) -> None:
+    """Keep each fix's message, without that fix. The first has none before it."""
+    shape, observed, forward = model.shape, model.observed, work.forward
+    steps.initialise(shape, observed[0], forward)
+    observed[0, 2], observed[0, 3], observed[0, 4] = _VAGUE, 0.0, _VAGUE
+    steps.initialise(shape, observed[0], work.before[0])
+    for cell in range(len(model.state)):
+        fix = model.timeline.fix_at[cell]
+        switching.predict(model, cell, forward, work.before[fix] if fix >= 0 else forward)
+        if fix >= 0:
+            steps.update(shape, observed[fix], work.before[fix], forward)
+
+
 @compiled
 def sweep_errors(
     target: Target, chain: Chain, model: Switching, work: Workspace, rng: np.random.Generator
 ) -> None:
-    """Each fix's component, and then their shares."""
-    shape, forward, observed, fixes = model.shape, work.forward, model.observed, target.fixes
+    """Each fix's component, from the last to the first, and then their shares. Fills `work.backward`."""
+    shape, backward, observed, fixes = model.shape, work.backward, model.observed, target.fixes
     row, counts, component = fixes.row, target.share_prior.copy(), chain.component
-    parameters, odds, edge = errors_of(chain.theta), np.empty(counts.shape[1]), 0
+    parameters, odds = errors_of(chain.theta), np.empty(counts.shape[1])
     gps_variance = math.exp(2 * parameters.log_gps_factor)
     for fix in range(len(row)):
         counts[row[fix], component[fix]] += 1
-    switching.filter_backward(model, work.backward, False)
-    observed[0, 2], observed[0, 3], observed[0, 4] = _VAGUE, 0.0, _VAGUE
-    steps.initialise(shape, observed[0], forward)
-    for fix in range(len(row)):
-        while fix and not (edge and model.timeline.fix_at[edge - 1] == fix):
-            switching.predict(model, edge, forward, forward)
-            edge += 1
-        usual, own = mixture.usual_covariance(fixes, parameters, gps_variance, fix), counts[row[fix]]
-        elsewhere = steps.locate(shape, forward, work.backward[edge])
-        own[component[fix]] -= 1
-        component[fix] = mixture.draw_component(
-            fixes, fix, elsewhere, usual, own, odds, component[fix], rng.random()
-        )
-        own[component[fix]] += 1
-        mixture.observe(fixes, fix, component[fix], usual, observed[fix])
-        if fix:
-            steps.update(shape, observed[fix], forward, forward)
-        else:
-            steps.initialise(shape, observed[0], forward)
+    _filter_forward(model, work)
+    steps.silence(shape, backward[-1])
+    for edge in range(len(model.state), -1, -1):
+        fix = model.timeline.fix_at[edge - 1] if edge else 0
+        if fix >= 0:
+            usual, own = mixture.usual_covariance(fixes, parameters, gps_variance, fix), counts[row[fix]]
+            elsewhere = steps.locate(shape, work.before[fix], backward[edge])
+            own[component[fix]] -= 1
+            component[fix] = mixture.draw_component(
+                fixes, fix, elsewhere, usual, own, odds, component[fix], rng.random()
+            )
+            own[component[fix]] += 1
+            mixture.observe(fixes, fix, component[fix], usual, observed[fix])
+        if edge:
+            switching.step_backward(model, edge - 1, backward)
     for group in range(len(counts)):
         _draw_shares(counts[group], chain.shares[group], rng)

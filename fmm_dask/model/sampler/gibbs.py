@@ -22,7 +22,7 @@ from fmm_dask.model.sampler.error_moves import sweep_errors
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.window_moves import sweep_windows
 from fmm_dask.model.statespace import steps
-from fmm_dask.model.statespace.blocks import find_blocks, in_blocks, multiply, table_rows
+from fmm_dask.model.statespace.blocks import find_blocks
 from fmm_dask.model.statespace.switching import Switching, untethered
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
@@ -52,13 +52,11 @@ def _sweeps(
         transitions = transition_probabilities(grid, process)
         bonds = survival(grid.timeline.widths, -math.log(cuts))
         if number >= 0:
+            sweep_errors(target, chain, model, work, rng)
             sweep_states(model, work, grid, process, transitions, bonds, rng)
             if number % 4 == 1 and len(target.windows):
                 sweep_windows(target, chain, model, work, transitions, rng)
-            blocks = find_blocks(grid.timeline, process.state, states)
-            rivals = parameter_moves.with_blocks(rivals, blocks)
-            multiply(model.shape, blocks, model.transitions)
-            sweep_errors(target, chain, in_blocks(model, blocks), work, rng)
+            rivals = parameter_moves.with_blocks(rivals, find_blocks(grid.timeline, process.state, states))
         parameter_moves.draw_uninformed(target, chain.theta, rng)
         value = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
@@ -92,7 +90,7 @@ def run_sweeps(
         target.grid.timeline,
         target.ladder,
     )
-    table = np.empty((table_rows(timeline, len(ladder.steps)), len(ladder.steps), transition))
+    table = np.empty((len(timeline.widths), len(ladder.steps), transition))
     model = untethered(
         target.shape, timeline, table, chain.process.state, np.empty((len(chain.component), 5))
     )

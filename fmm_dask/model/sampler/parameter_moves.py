@@ -20,7 +20,7 @@ from fmm_dask.model.observation.mixture import observe_all
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
 from fmm_dask.model.sampler.priors import PARAMETERS
 from fmm_dask.model.statespace import switching
-from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply
+from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply, table_rows
 from fmm_dask.model.statespace.switching import Switching
 
 _SLOPES = LANES - 1
@@ -43,8 +43,11 @@ class Rivals(NamedTuple):
 
 @compiled
 def make_rivals(model: Switching, blocks: Blocks, forward: int) -> Rivals:
-    like = splat(0.0)
-    table, observed = zeros(model.transitions.shape, like), zeros(model.observed.shape, like)
+    like, (_, states, entries) = splat(0.0), model.transitions.shape
+    table, observed = (
+        zeros((table_rows(model.timeline, states), states, entries), like),
+        zeros(model.observed.shape, like),
+    )
     wide = Switching(model.shape, model.timeline, table, model.swings, model.state, model.reach, observed)
     return Rivals(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
 
@@ -81,15 +84,15 @@ def set_rivals(
 
 
 @compiled_in_place
-def _copy_first_lane(wide: np.ndarray, rows: int, out: np.ndarray) -> None:
-    for place in range(out.size // len(out) * rows):
+def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
+    for place in range(out.size):
         out.flat[place] = lane(wide, place, 0)
 
 
 @compiled_in_place
 def adopt_first(rivals: Rivals, model: Switching) -> None:
-    _copy_first_lane(rivals.model.transitions, len(model.timeline.widths), model.transitions)
-    _copy_first_lane(rivals.model.observed, len(model.observed), model.observed)
+    _copy_first_lane(rivals.model.transitions, model.transitions)
+    _copy_first_lane(rivals.model.observed, model.observed)
 
 
 @compiled

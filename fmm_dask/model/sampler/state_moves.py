@@ -23,7 +23,8 @@ from fmm_dask.model.statespace.switching import Switching
 
 
 class Workspace(NamedTuple):
-    backward: np.ndarray  # (cell + 2, ...)
+    backward: np.ndarray  # (edge, ...)
+    before: np.ndarray  # (fix, ...) forward messages
     forward: np.ndarray
     odds: np.ndarray  # (lane,)
     # The rest are arrays of lanes.
@@ -36,7 +37,8 @@ def make_workspace(model: Switching, forward: int, backward: int) -> Workspace:
     (_, states, transition), like = model.transitions.shape, splat(0.0)
     kinds, groups = len(model.timeline.widths), (states + LANES - 1) // LANES
     return Workspace(
-        np.empty((len(model.state) + 2, backward)),
+        np.empty((len(model.state) + 1, backward)),
+        np.empty((len(model.observed), forward)),
         np.empty(forward),
         np.empty(LANES),
         zeros((forward,), like),
@@ -112,11 +114,13 @@ def sweep_states(
     bonds: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """`bonds` has, for each kind of cell, the part of `transitions.hold` that bonds it to the next."""
+    """`bonds` has, for each kind of cell, the part of `transitions.hold` that bonds it to the next.
+
+    `work.backward` must be up to date, and is not afterwards.
+    """
     shape, timeline, state, states = model.shape, model.timeline, process.state, model.transitions.shape[1]
     forward, tried, offset = work.forward, work.tried, int(rng.random() * states)
     _group_states(model, work, offset)
-    switching.filter_backward(model, work.backward, True)
     steps.initialise(shape, model.observed[0], forward)
     start = 0
     while start < len(state):

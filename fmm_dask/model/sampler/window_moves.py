@@ -198,7 +198,7 @@ def sweep_windows(
     own = process.regime, process.state, chain.component
     kept = own[0].copy(), own[1].copy(), own[2].copy()
     gps_variance, reached = math.exp(2 * errors_of(chain.theta).log_gps_factor), 0
-    switching.filter_backward(model, work.backward, True)
+    switching.filter_backward(model, work.backward)
     steps.initialise(model.shape, model.observed[0], forward)
     for number in range(len(target.windows)):
         first, last = target.windows[number, 0], target.windows[number, 1]
@@ -213,7 +213,7 @@ def sweep_windows(
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
                 _observe(target, chain, model, window, gps_variance)
-            tried = switching.score(model, start, end, forward, work.backward[end], spare, False)
+            tried = switching.score(model, start, end, forward, work.backward[end], spare)
             tried += math.log(_prior_over_proposal(target, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():
                 current = tried

@@ -142,23 +142,22 @@ def spread_unobserved(model: Switching, forward: np.ndarray) -> None:
         predict(model, cell, forward, forward)
 
 
+@compiled_in_place
+def step_backward(model: Switching, cell: int, backward: np.ndarray) -> None:
+    """Add any fix at the cell's end to that edge's message, and carry this to the cell's start."""
+    timeline, state, later = model.timeline, model.state[cell], backward[cell + 1]
+    if timeline.fix_at[cell] >= 0:
+        steps.update_backward(model.shape, model.observed[timeline.fix_at[cell]], later, later)
+    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
+    steps.predict_backward(model.shape, transition, timeline.gain[cell], swing, later, backward[cell])
+
+
 @compiled_without_allocation
-def filter_backward(model: Switching, backward: np.ndarray, own_fix: bool) -> None:
-    """Fill each edge's message, which counts a fix on that edge if `own_fix`. The last row is spare."""
-    cells, timeline = len(model.state), model.timeline
-    steps.silence(model.shape, backward[cells])
-    for cell in range(cells - 1, -1, -1):
-        later, fix, state = cell + 1, timeline.fix_at[cell], model.state[cell]
-        if fix >= 0:
-            later = later if own_fix else cells + 1
-            steps.update_backward(model.shape, model.observed[fix], backward[cell + 1], backward[later])
-        transition, swing = (
-            model.transitions[timeline.kind[cell], state],
-            model.swings[state, model.reach[cell]],
-        )
-        steps.predict_backward(
-            model.shape, transition, timeline.gain[cell], swing, backward[later], backward[cell]
-        )
+def filter_backward(model: Switching, backward: np.ndarray) -> None:
+    """Fill each edge's message, which counts any fix on that edge but the first."""
+    steps.silence(model.shape, backward[len(model.state)])
+    for cell in range(len(model.state) - 1, -1, -1):
+        step_backward(model, cell, backward)
 
 
 @compiled_without_allocation
@@ -169,9 +168,8 @@ def score(
     forward: np.ndarray,
     backward: np.ndarray,
     spare: np.ndarray,
-    last_fix: bool,
 ) -> float:
     """The log likelihood, less terms that these cells do not touch, given the messages at their two ends."""
-    squares, determinant = filter_cells(model, start, end, forward, spare, last_fix)
+    squares, determinant = filter_cells(model, start, end, forward, spare, False)
     more, factor = steps.combine(model.shape, spare, backward)
     return -0.5 * (squares + more + math.log(determinant * factor))

@@ -36,9 +36,12 @@ def sample(target, chain, model, lengths, errors, out, rng):
     work, process = make_workspace(model, *lengths), chain.process
     transitions = transition_probabilities(target.grid, process)
     for number in range(len(out)):
-        sweep_states(model, work, target.grid, process, transitions, transitions.hold * (number % 3 / 2), rng)
         if errors:
             sweep_errors(target, chain, model, work, rng)
+        else:
+            switching.filter_backward(model, work.backward)
+        sweep_states(model, work, target.grid, process, transitions, transitions.hold * (number % 3 / 2), rng)
+        if errors:
             sweep_windows(target, chain, model, work, transitions, rng)
         for cell in range(4):
             out[number, cell] = process.state[cell]

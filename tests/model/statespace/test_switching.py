@@ -64,15 +64,14 @@ def test_likelihood_matches_dense_with_a_fix_across_the_world(case):
     assert case.log_likelihood() == pytest.approx(dense_log_likelihood(case), abs=1e-4)
 
 
-@pytest.mark.parametrize("own_fix", [True, False])
-def test_a_block_is_scored_as_the_whole_track_would_be(case, own_fix):
+def test_a_block_is_scored_as_the_whole_track_would_be(case):
     model, cells, (_, forward, backward) = (
         case.model(),
         len(case.grid.width),
         steps.lengths(case.process.shape),
     )
-    spare, backward = np.empty(forward), np.empty((cells + 2, backward))
-    switching.filter_backward(model, backward, own_fix)
+    spare, backward = np.empty(forward), np.empty((cells + 1, backward))
+    switching.filter_backward(model, backward)
     whole, gap = dense_log_likelihood(case), case.grid.first_cell[11]
     for start, end in [(0, 3), (3, 4), (7, 15), (gap + 30, gap + 65), (cells - 3, cells)]:
         forward = open_ends(case.process)[0]
@@ -81,7 +80,6 @@ def test_a_block_is_scored_as_the_whole_track_would_be(case, own_fix):
         state[start:end], reach[start:end] = (state[start:end] + 2) % 5, (reach[start:end] + 1) % 3
         other = case.changed(state=state, reach=reach)
         before, after = (
-            switching.score(own, start, end, forward, backward[end], spare, not own_fix)
-            for own in (model, other.model())
+            switching.score(own, start, end, forward, backward[end], spare) for own in (model, other.model())
         )
         assert after - before == pytest.approx(dense_log_likelihood(other) - whole, abs=1e-4)
