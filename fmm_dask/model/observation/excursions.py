@@ -89,11 +89,11 @@ def draw_reaches(
     """Each cell's index among `swings_of` the fixes, and the components less those excursions and trips.
 
     Unseen ones are as common as those that stand out from their cells' `steps`. The others, like the shares,
-    are mostly the prior's, and would give excursions to an animal that makes none.
+    are mostly the prior's, and would give excursions to an animal that makes none. A `trip` counts once.
     """
     roomy, away = fixes.row == ROOMY, _seen(fixes, component)
     around = np.maximum(steps[first_cell[roomy] - 1], steps[first_cell[roomy].clip(max=len(steps) - 1)])
-    plain = around < swings_of(fixes)[1:, None]
+    plain = (around < swings_of(fixes)[1:, None]) & ~(trip & np.roll(trip, 1))[roomy]
     shown = plain & (away[roomy] == np.arange(1, len(plain) + 1)[:, None])
     rates = np.cumsum(shown.sum(1) / np.maximum(plain.sum(1), _NONE))
     uniform, reach, seen = rng.random(first_cell[-1]), np.zeros(first_cell[-1], np.int8), away * ~trip

@@ -74,6 +74,13 @@ def test_unseen_excursions_are_as_common_as_those_seen_and_end_at_no_fix(bank, e
     np.testing.assert_array_equal(reach[:, 2], 2 * (chain.component[1:] == 3))
 
 
+def test_a_trip_of_three_fixes_counts_as_one_excursion_towards_the_unseen_ones(bank):
+    starts = np.arange(5, 5995, 10)
+    target, chain = at_rest(bank, np.arange(6000.0), np.add.outer(starts, [0, 1, 2]).ravel())
+    reach = recording.draw_process(target, chain, np.random.default_rng(0))[0].reach.reshape(-1, 3)
+    assert np.mean(reach[:, 1] > 0) == pytest.approx(1 / 8, rel=0.25)
+
+
 def test_an_error_model_without_outliers_has_no_excursions(bank):
     assert not at_rest(bank, np.arange(9.0), [3], Gaussian())[0].fixes.reaches.any()
 
