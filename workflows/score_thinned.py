@@ -50,6 +50,11 @@ def thinned(name: str, fixes: pd.DataFrame, thin: str | None) -> pd.DataFrame:
     return fixes.assign(keep=keep)
 
 
+def elapsed(times: pd.Series, fixes: pd.DataFrame) -> np.ndarray:
+    """Seconds since the first of the `fixes`."""
+    return (times - fixes.timestamp.iloc[0]).dt.total_seconds().to_numpy()
+
+
 def length(paths: np.ndarray) -> np.ndarray:
     steps = np.diff(paths, axis=-2)
     return np.hypot(steps[..., 0], steps[..., 1]).sum(axis=-1)
@@ -58,7 +63,7 @@ def length(paths: np.ndarray) -> np.ndarray:
 def score_paths(paths: np.ndarray, fixes: pd.DataFrame, contours: pd.DataFrame) -> dict[str, float]:
     """`paths` is (draw, fix, axis)."""
     truth, kept = fixes[["x", "y"]].to_numpy(), fixes.keep.to_numpy()
-    seconds = (fixes.timestamp - fixes.timestamp.iloc[0]).dt.total_seconds().to_numpy()
+    seconds = elapsed(fixes.timestamp, fixes)
     unseen, durations = truth[~kept], np.gradient(seconds)[~kept]
     scores = score_positions(paths[:, ~kept], unseen).mean()
     lines = interpolate(seconds[kept], truth[kept], seconds[~kept])
@@ -79,10 +84,8 @@ def score_paths(paths: np.ndarray, fixes: pd.DataFrame, contours: pd.DataFrame) 
 
 
 def score_activity(activity: pd.DataFrame, fixes: pd.DataFrame) -> dict[str, float]:
-    truth, kept, first = fixes[["x", "y"]].to_numpy(), fixes.keep.to_numpy(), fixes.timestamp.iloc[0]
-    times, ends = (
-        (own - first).dt.total_seconds().to_numpy() for own in (fixes.timestamp[kept], activity.end)
-    )
+    truth, kept = fixes[["x", "y"]].to_numpy(), fixes.keep.to_numpy()
+    times, ends = elapsed(fixes.timestamp[kept], fixes), elapsed(activity.end, fixes)
     spent = np.cumsum(activity.rate * np.diff(ends, prepend=0))
     moves = {
         "true": np.diff(np.append(0, np.hypot(*np.diff(truth, axis=0).T).cumsum())[kept]),
@@ -95,7 +98,7 @@ def score_activity(activity: pd.DataFrame, fixes: pd.DataFrame) -> dict[str, flo
 
 
 def score_area(grid: xr.Dataset, fixes: pd.DataFrame) -> dict[str, float]:
-    seconds = (fixes.timestamp - fixes.timestamp.iloc[0]).dt.total_seconds().to_numpy()
+    seconds = elapsed(fixes.timestamp, fixes)
     cells = cells_needed(grid, fixes[["x", "y"]].to_numpy(), np.gradient(seconds))[-1]
     needed = cells * grid.attrs["cell_size_xy"] ** 2 / 1e6
     names = {"area": "area_km2", "least area": "area_km2_lower", "most area": "area_km2_upper"}
