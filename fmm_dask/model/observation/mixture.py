@@ -63,9 +63,11 @@ def find_stale(xy: np.ndarray, stated: np.ndarray, resolution: float) -> np.ndar
     """(fix,) whether it repeats the position before it more exactly than rounding explains.
 
     A tag that finds no new position may log its last. That says nothing of its accuracy, so such a GPS fix
-    keeps its stated error. A few of them would otherwise shrink the error of all the others.
+    keeps its stated error. A few of them would otherwise shrink the error of all the others. Where most
+    fixes repeat, as a dropped collar's do, the rest are too few to learn an error from, and none is stale.
     """
-    return np.append(False, (xy[1:] == xy[:-1]).all(1)) & (resolution**2 < _FINE_ROUNDING * stated[:, 0])
+    repeats = np.append(False, (xy[1:] == xy[:-1]).all(1))
+    return repeats & (repeats.mean() <= 0.5) & (resolution**2 < _FINE_ROUNDING * stated[:, 0])
 
 
 def make_fixes(

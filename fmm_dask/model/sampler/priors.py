@@ -18,7 +18,7 @@ EXPONENT, FAST_TIME, RETURN_TIME = map(
 )
 HIGHEST_EXPONENT = 1.5  # at 2, a faster animal would turn so much sooner that its steps were no longer
 SHORTEST_FAST_TIME = 0.02  # fixes cannot rule out shorter ones, under which speed grows without limit
-LIMIT = 5.0  # sds, beyond which a prior is cut, or a collar that repeats a rounded position has no error
+LIMIT = 5.0  # sds, beyond which a prior is cut, or a collar that repeats one position has no error
 KNOWN_ERROR = LogNormal(1, 0.05)
 
 

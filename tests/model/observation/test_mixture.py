@@ -21,7 +21,10 @@ def make_fixes(xy):
 
 @pytest.mark.parametrize("log_gps_factor", [-2.0, 0.7])
 def test_usual_errors_follow_the_stated_ellipses(log_gps_factor):
-    fixes, parameters = make_fixes(np.zeros((30, 2))), PARAMETERS._replace(log_gps_factor=log_gps_factor)
+    xy = np.arange(60.0).reshape(30, 2)
+    xy[3::3] = xy[2:-1:3]
+    fixes, parameters = make_fixes(xy), PARAMETERS._replace(log_gps_factor=log_gps_factor)
+    assert fixes.stale.any()
     found = observations(fixes, np.array(parameters), np.zeros(30, np.int8))[:, [2, 3, 3, 4]]
     np.testing.assert_allclose(found, dense_switching.usual_errors(fixes, parameters).reshape(-1, 4))
 
@@ -31,6 +34,10 @@ def test_a_repeated_position_is_stale_unless_rounding_explains_it(rounding, stal
     xy = np.array([[0.0, 0], [0, 5], [0, 5], [0, 5], [7, 5], [0, 5]])
     found = mixture.find_stale(xy, np.tile([225.0, 0, 225], (6, 1)), rounding)
     assert np.flatnonzero(found).tolist() == stale
+
+
+def test_no_fix_of_a_collar_that_lies_still_is_stale():
+    assert not mixture.find_stale(np.zeros((9, 2)), np.tile([225.0, 0, 225], (9, 1)), 0.0).any()
 
 
 def test_lagged_fixes_have_the_density_of_the_equation_that_generates_them(bank):

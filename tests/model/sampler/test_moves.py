@@ -132,9 +132,9 @@ def test_the_lanes_give_the_likelihood_of_one_model_and_its_curvature(bank, tag)
 
 
 def test_a_parameter_pressed_against_its_bound_still_moves(bank):
-    """A collar that all but repeats one position wants less error than the prior allows."""
+    """A collar that repeats one position exactly wants less error than the prior allows."""
     rng, grid = np.random.default_rng(0), cells.make_grid(np.arange(60.0), 24.0, 0.0)
-    fixes = mixture.make_fixes(rng.normal(0, 1e-6, (60, 2)), np.tile([200.0, 0, 200], (60, 1)), np.zeros(60))
+    fixes = mixture.make_fixes(np.zeros((60, 2)), np.tile([200.0, 0, 200], (60, 1)), np.zeros(60))
     target = starting.make_target(
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
