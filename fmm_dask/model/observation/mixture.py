@@ -47,7 +47,9 @@ class Fixes(NamedTuple):
     stale: np.ndarray  # (fix,) see `find_stale`
 
 
-BY_FIX = ("xy", "stated", "group", "ellipse", "row", "stale")
+def select(fixes: Fixes, kept: np.ndarray | slice) -> Fixes:
+    by_fix = ("xy", "stated", "group", "ellipse", "row", "stale")
+    return fixes._replace(**{name: getattr(fixes, name)[kept] for name in by_fix})
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:

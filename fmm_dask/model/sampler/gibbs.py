@@ -9,6 +9,7 @@ typical fix intervals.
 import math
 from contextvars import copy_context
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,16 @@ from fmm_dask.model.statespace.switching import Switching, untethered
 _CUTS = (0.0, 1e3, 0.3, 3.0)
 
 
+class Moves(NamedTuple):
+    """What a sweep redraws, besides the regimes."""
+
+    hidden: bool = True  # the states and components
+    parameters: bool = True
+
+
+EVERYTHING = Moves()
+
+
 @compiled
 def _sweeps(
     target: Target,
@@ -36,6 +47,7 @@ def _sweeps(
     model: Switching,
     lengths: tuple[int, int],
     first: int,
+    moves: Moves,
     tuning: float,
     trace: np.ndarray,
     curvature: np.ndarray,
@@ -47,16 +59,18 @@ def _sweeps(
     parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), rivals)
     parameter_moves.adopt_first(rivals, model)
     for number in range(first, first + len(trace)):
-        update_prior(grid, process, rng)
+        update_prior(grid, process, moves.parameters, rng)
         cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
         transitions = transition_probabilities(grid, process)
         bonds = survival(grid.timeline.widths, -math.log(cuts))
-        if number >= 0:
+        if moves.hidden:
             sweep_errors(target, chain, model, work, rng)
             sweep_states(model, work, grid, process, transitions, bonds, rng)
             if number % 4 == 1 and len(target.windows):
                 sweep_windows(target, chain, model, work, transitions, rng)
             rivals = parameter_moves.with_blocks(rivals, find_blocks(grid.timeline, process.state, states))
+        if not moves.parameters:
+            continue
         parameter_moves.draw_uninformed(target, chain.theta, rng)
         value = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
@@ -79,11 +93,17 @@ def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np
 
 
 def run_sweeps(
-    target: Target, chain: Chain, first: int, count: int, tuning: float, rng: np.random.Generator
+    target: Target,
+    chain: Chain,
+    first: int,
+    count: int,
+    tuning: float,
+    rng: np.random.Generator,
+    moves: Moves = EVERYTHING,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Advance by `count` sweeps, numbered from `first`. Those below 0 leave the cells and fixes as they are.
+    """Advance by `count` sweeps, numbered from `first`.
 
-    Returns each one's log posterior, and while `tuning` the curvature where the chain ends.
+    Returns each one's log posterior if the parameters move, and while `tuning` the curvature at the end.
     """
     (transition, *messages), timeline, ladder = (
         steps.lengths(target.shape),
@@ -94,10 +114,9 @@ def run_sweeps(
     model = untethered(
         target.shape, timeline, table, chain.process.state, np.empty((len(chain.component), 5))
     )
-    trace, curvature = np.empty(count), np.full((len(chain.directions),) * 2, np.nan)
+    trace, curvature = np.full(count, np.nan), np.full((len(chain.directions),) * 2, np.nan)
     context = copy_context()
     context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))
-    context.run(
-        _sweeps, target, chain, model, (messages[0], messages[1]), first, tuning, trace, curvature, rng
-    )
+    lengths = messages[0], messages[1]
+    context.run(_sweeps, target, chain, model, lengths, first, moves, tuning, trace, curvature, rng)
     return trace, curvature

@@ -13,8 +13,8 @@ from fmm_dask.model.observation.interface import ErrorModel
 from fmm_dask.model.observation.mixture import ErrorParameters
 
 MOVEMENT, PARAMETERS = len(Movement._fields), len(Movement._fields) + len(ErrorParameters._fields)
-EXPONENT, FAST_TIME, RETURN_TIME = map(
-    Movement._fields.index, ("exponent", "log_fast_time", "log_return_time")
+SCALE, EXPONENT, FAST_TIME, RETURN_TIME = map(
+    Movement._fields.index, ("log_scale", "exponent", "log_fast_time", "log_return_time")
 )
 HIGHEST_EXPONENT = 1.5  # at 2, a faster animal would turn so much sooner that its steps were no longer
 SHORTEST_FAST_TIME = 0.02  # fixes cannot rule out shorter ones, under which speed grows without limit

@@ -5,6 +5,7 @@ reported. Those are worked out from a path drawn with it, or averaged over its t
 """
 
 import math
+from copy import deepcopy
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.priors import MOVEMENT
 from fmm_dask.model.sampler.schedule import Schedule
-from fmm_dask.model.sampler.starting import are_precise, pack, unpack
+from fmm_dask.model.sampler.starting import are_precise
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace import switching_smoother as smoother
 from fmm_dask.sensors import GPS
@@ -37,7 +38,7 @@ def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: n
     pieces = smoother.split(grid.timeline, grid.edges, range(len(grid.width)), grid.edges[:1])[0]
     for draw in range(draws):
         log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[0][-1]
-        passed.append((unpack(pack(chain)), log_posterior))
+        passed.append((deepcopy(chain), log_posterior))
     # Between the sweeps, each would find its code gone from the processor's cache.
     records = [_record(target, own, pieces, rng) | {"log_posterior": value} for own, value in passed]
     return {name: np.array([record[name] for record in records]) for name in records[0]}

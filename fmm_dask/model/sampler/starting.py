@@ -1,7 +1,4 @@
-"""Setting up the Gibbs sampler: its target, each chain's starting point, and the warm-up.
-
-The warm-up tunes Hamiltonian Monte Carlo: its step size, and the curvature that its directions undo.
-"""
+"""Setting up the Gibbs sampler: its target, and each chain's starting point."""
 
 import math
 
@@ -19,14 +16,10 @@ from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.rate.ladder import likely_error, make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
-from fmm_dask.model.sampler.gibbs import run_sweeps
-from fmm_dask.model.sampler.priors import MOVEMENT, PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
+from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
 from fmm_dask.model.sampler.window_moves import find_windows
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import GPS
-
-_STAGES, _SETTLING = 24, 3  # of the warm-up; and those of them in which only the parameters move
-_TUNING = 0.15  # how fast the step size adapts
 
 Arrays = dict[str, np.ndarray]
 
@@ -82,7 +75,7 @@ def make_target(
     )
 
 
-def _nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:
+def nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:
     return np.abs(np.log(sizes[:, None] + 1e-9) - np.log(ladder + 1e-9)).argmin(1).astype(np.int8)
 
 
@@ -94,15 +87,15 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
     steps, away = usual_steps(fix_times(grid), smooth), np.hypot(*(fixes.xy - smooth).T)
     if not precise:
         steps[:] = ladder.reference
-    state = np.repeat(_nearest(steps + ladder.steps[0], ladder.steps), np.diff(grid.first_cell))
+    state = np.repeat(nearest(steps + ladder.steps[0], ladder.steps), np.diff(grid.first_cell))
     # A sharp turn that is not ruled out is not taken for an outlier.
     state[state == len(ladder.steps) - 2] += 1
     component, shares = np.zeros(len(away), np.int8), target.share_prior
     gross = (away > np.maximum(3 * ladder.steps[-1], 10 * error)) & (shares[fixes.row, 1] > 0)
-    component[gross] = _nearest((away / error)[gross], SCALES[LAGS == 0])
+    component[gross] = nearest((away / error)[gross], SCALES[LAGS == 0])
     if fixes.reaches.any():
         spike = (fixes.row == ROOMY) & (away > 5 * np.maximum(np.append(0, steps), error))
-        component[spike & ~gross] = _nearest(away[spike & ~gross], fixes.reaches)
+        component[spike & ~gross] = nearest(away[spike & ~gross], fixes.reaches)
         # An outlier must not start as an excursion that is too short for it.
         outliers = (shares[ROOMY] > 0) & (np.arange(len(SCALES)) > np.argmax(fixes.reaches))
         component[spike & gross] = np.maximum(component[spike & gross], np.argmax(outliers))
@@ -121,26 +114,6 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],
         np.array([0.3]),
     )
-
-
-def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator) -> None:
-    """The directions undo the mean curvature at the ends of the later half of the stages so far."""
-    own, curvatures = np.ix_(np.arange(len(chain.directions)), target.informed), []
-    floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
-    errors = chain.theta[MOVEMENT:].copy()
-    for stage in range(_STAGES):
-        # Precise fixes give good first states. The parameters settle to those before the states may bend.
-        first = (stage - _SETTLING * are_precise(target.fixes)) * count
-        along = run_sweeps(target, chain, first, count, _TUNING, rng)[1]
-        if first < 0:
-            chain.theta[MOVEMENT:] = errors  # which would grow to cover what the first components miss
-        if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
-            values, vectors = np.linalg.eigh((along + along.T) / 2)
-            # Far from the mode the posterior may bend the other way, which limits a step just as much.
-            root = np.linalg.solve(chain.directions[own], vectors * np.sqrt(np.abs(values)))
-            curvatures.append(root @ root.T)
-            mean = np.mean(curvatures[len(curvatures) // 2 :], 0) + floor / 4
-            chain.directions[own] = np.linalg.inv(np.linalg.cholesky(mean))
 
 
 def pack(chain: Chain) -> Arrays:

@@ -9,7 +9,7 @@ from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
-from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting
+from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting, warming
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.statespace.switching_smoother import Process
 from tests.model.switching_cases import ARGOS_SHAPE, ROUND_SHAPE, Case
@@ -115,7 +115,7 @@ def test_the_truth_ranks_uniformly(bank, tag):
         target, truth = draw_from_prior(template, rng)
         # The chain starts from nothing but the fixes, as it does in use.
         chain, rows = starting.initial_chain(target, track, rng), [features(target, truth)]
-        starting.warm_up(target, chain, 240, rng)
+        warming.warm_up(target, chain, 240, rng)
         for _ in range(DRAWS):
             gibbs.run_sweeps(target, chain, 0, THINNING, 0.0, rng)
             rows.append(features(target, chain))

@@ -17,7 +17,7 @@ from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
 from fmm_dask.model.rate.hidden_markov import transition_probabilities
-from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting
+from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting, warming
 from fmm_dask.model.sampler.error_moves import sweep_errors
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
@@ -139,7 +139,7 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
         grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
     )
     chain, seen = starting.initial_chain(target, 0, rng), []
-    starting.warm_up(target, chain, 240, rng)
+    warming.warm_up(target, chain, 240, rng)
     for number in range(400):
         gibbs.run_sweeps(target, chain, number, 1, 0.0, rng)
         seen.append(chain.theta.copy())
