@@ -91,10 +91,23 @@ def _diagnostics(animal: StoredAnimal) -> dict[str, dict[str, float | None]]:
     }
 
 
-def convergence_warnings(diagnostics: dict[str, dict[str, Any]], sweeps: int | None = None) -> list[str]:
+def _disagreement(draws: np.ndarray | None) -> str:
+    """From (chain, draw) sizes. On a long track, a difference that fails R-hat may be too small to matter."""
+    if draws is None or not (draws > 0).all():
+        return ""
+    medians = np.median(draws, axis=1)
+    return f", chains {float(f'{100 * np.ptp(medians) / medians.min():.2g}'):g} % apart"
+
+
+def convergence_warnings(
+    diagnostics: dict[str, dict[str, Any]],
+    sweeps: int | None = None,
+    draws: dict[str, np.ndarray] | None = None,
+) -> list[str]:
     """`sweeps` is the length of chains that have not converged, if it is known."""
     poor = {
-        name: f"{LABELS[name]} (R-hat {check['r_hat']:.2f}, ESS {check['ess'] or 0:.0f})"
+        name: f"{LABELS[name]} (R-hat {check['r_hat']:.2f}, ESS {check['ess'] or 0:.0f}"
+        f"{_disagreement((draws or {}).get(name))})"
         for name, check in diagnostics.items()
         if name in judged(diagnostics) and is_poor(check["r_hat"], check["ess"] or 0)
     }
@@ -122,7 +135,9 @@ def _warnings(animal: StoredAnimal, found: dict[str, Any]) -> list[str]:
             "infers the warp itself."
         )
     sweeps = make_schedule(len(animal.track.times), settings.iterations).cap if animal.switching else None
-    warnings += convergence_warnings(found["diagnostics"], sweeps)
+    sizes = [name for name in found["diagnostics"] if name.endswith(("metres", "hours"))]
+    draws = {name: animal.posterior_arrays[name] for name in sizes if name in animal.posterior_arrays}
+    warnings += convergence_warnings(found["diagnostics"], sweeps, draws)
     if found["fixes"] < _FEW_FIXES:
         warnings.append(
             f"With only {found['fixes']} fixes, the priors shape these results as much as the data do."

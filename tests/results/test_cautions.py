@@ -140,3 +140,12 @@ def test_days_and_bouts_inside_a_long_gap_are_flagged(run, on):
     assert days.resolved.tolist() == [True, True, False, False, True, True]
     assert bouts.gap_share @ bouts.duration_hours == pytest.approx(60, abs=0.01)
     assert (bouts.resolved == (bouts.gap_share <= 0.5)).all()
+
+
+@pytest.mark.parametrize(
+    ("lowest", "said"),
+    [(999.3, ", chains 0.07 % apart)"), (400, ", chains 150 % apart)"), (np.nan, "ESS 30)")],
+)
+def test_a_warning_says_how_far_apart_the_chains_are(lowest, said):
+    draws = {"distance_metres": np.outer([1000, lowest, 999.5], [0.5, 1, 3])}
+    assert said in convergence_warnings({"distance_metres": {"r_hat": 1.1, "ess": 30}}, None, draws)[0]

@@ -14,7 +14,8 @@ import shapely
 
 from fmm_dask.errors import FmmError
 from fmm_dask.model.barrier.region import Barrier
-from fmm_dask.model.barrier.routes import Roadmap, first_path
+from fmm_dask.model.barrier.roadmap import Roadmap
+from fmm_dask.model.barrier.routes import first_path
 from fmm_dask.model.barrier.sampler import run_sweeps
 from fmm_dask.model.barrier.steering import Openness, make_openness, make_steering
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
@@ -24,7 +25,7 @@ from fmm_dask.model.statespace.switching import Switching
 SWEEPS = (10, 3, 3, 3)  # before each path that is kept
 _FEWEST_CHAINS, _MOST_CHAINS, _MOST_NODES = 10, 100, 1_000_000
 _FREE_DRAWS, _TRIES = 4, 5
-_MARGIN = 0.1
+_SCOUTS, _MARGIN = 2, 0.1  # free paths for each chain, and the share of their extent added round them
 _SDS_INLAND = 3  # a fix's error is at least its distance from the water over this
 
 
@@ -54,7 +55,7 @@ def reach(ensemble: SwitchingEnsemble, barrier: Barrier, chains: int, rng: np.ra
     """(2, 2) the corners of a box about the free paths, or nothing if that holds no closed ground."""
     if barrier.closed.is_empty:
         return np.empty((0, 2))
-    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(2 * chains)[:, None])
+    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(_SCOUTS * chains)[:, None])
     ends = np.vstack([[path.min(0), path.max(0)] for path in paths])
     box = np.array([ends.min(0), ends.max(0)]) + _MARGIN * np.ptp(ends, axis=0).max() * np.array([[-1], [1]])
     return box if barrier.closed.intersects(shapely.box(*(box + ensemble.centre).ravel())) else box[:0]

@@ -17,73 +17,62 @@ import numpy as np
 
 from fmm_dask.model.barrier.steering import Steering, log_weight
 from fmm_dask.model.barrier.walls import Walls, is_clear
-from fmm_dask.model.compiled import compiled_without_allocation
+from fmm_dask.model.compiled import compiled, compiled_in_place, compiled_without_allocation
+from fmm_dask.model.lanes import LANES, lane, set_lane, splat, zeros
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 
 _BLOCKS = (48, 6, 16, 3, 128, 10, 24, 4)  # nodes, by sweep
-_SHRINKINGS = 40
+_TRIES, _SHRINKINGS = 1, 40
 
 
 class Workspace(NamedTuple):
     later: np.ndarray  # (node, ...) backward messages, of the fixes and nodes after each
-    within: np.ndarray  # the same, less the nodes of the block
+    within: np.ndarray  # the same with its own fix, less the nodes of the block
     forward: np.ndarray
-    spare: np.ndarray  # another forward message
-    pending: np.ndarray  # another backward message
+    ahead: np.ndarray  # another forward message
     node: np.ndarray  # (5,) one node, as an observation
+    present: np.ndarray  # (node, 2)
+    # The rest are arrays of lanes.
     normals: np.ndarray
-    mean: np.ndarray  # (node, 2)
-    fresh: np.ndarray
-    present: np.ndarray
+    state: np.ndarray
+    drawn: np.ndarray  # (node, 2)
+
+
+@compiled_in_place
+def _copy(one: np.ndarray, other: np.ndarray) -> None:
+    for k in range(len(one)):
+        other[k] = one[k]
 
 
 @compiled_without_allocation
-def _step_back(model: Switching, node: int, message: np.ndarray, spare: np.ndarray, out: np.ndarray) -> None:
-    """From a node's backward message to that of the node before, by way of any fix at it."""
-    cell, timeline = node - 1, model.timeline
-    fix, state = timeline.fix_at[cell], model.state[cell]
-    if fix >= 0:
-        steps.update_backward(model.shape, model.observed[fix], message, spare)
-    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
-    steps.predict_backward(
-        model.shape, transition, timeline.gain[cell], swing, spare if fix >= 0 else message, out
-    )
-
-
-@compiled_without_allocation
-def _step_forward(model: Switching, node: int, message: np.ndarray, out: np.ndarray) -> None:
-    if node:
-        switching.filter_cells(model, node - 1, node, message, out, True)
-    else:
-        steps.initialise(model.shape, model.observed[0], out)
-
-
-@compiled_without_allocation
-def _draw_block(
-    model: Switching,
-    work: Workspace,
-    first: int,
-    last: int,
-    spread: float,
-    out: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """With a `spread` of 0, its mean."""
-    nugget, state = math.sqrt(work.node[2]), work.spare
+def _draw_block(model: Switching, work: Workspace, first: int, last: int, rng: np.random.Generator) -> None:
+    """A draw in each of the first lanes. The others have no noise, and so hold the mean."""
+    shape, timeline, normals, nugget = model.shape, model.timeline, work.normals, math.sqrt(work.node[2])
+    _copy(work.later[last], work.within[last])
+    for cell in range(last - 1, max(first - 2, -1), -1):
+        switching.step_backward(model, cell, work.within)
     for node in range(first, last + 1):
-        _step_forward(model, node, work.forward if node == first else state, state)
-        for k in range(len(work.normals)):
-            work.normals[k] = rng.standard_normal() if spread else 0.0
-        steps.draw(model.shape, state, work.within[node], work.normals, state)
-        x, y = steps.position(model.shape, state)
-        out[node, 0] = x + spread * nugget * rng.standard_normal()
-        out[node, 1] = y + spread * nugget * rng.standard_normal()
+        for k in range(len(normals)):
+            for number in range(_TRIES + 1):
+                set_lane(normals, k, number, rng.standard_normal())
+        if node > first:
+            cell, state = node - 1, model.state[node - 1]
+            transition = model.transitions[timeline.kind[cell], state]
+            swing = model.swings[state, model.reach[cell]]
+            steps.draw_next(
+                shape, transition, timeline.gain[cell], swing, work.within[node], normals, work.state
+            )
+        else:
+            if node:
+                switching.predict(model, node - 1, work.forward, work.ahead)
+            steps.draw(shape, work.ahead if node else work.forward, work.within[node], normals, work.state)
+        x, y = steps.position(shape, work.state)
+        work.drawn[node, 0], work.drawn[node, 1] = x + nugget * normals[-2], y + nugget * normals[-1]
 
 
 @compiled_without_allocation
 def _move_block(
-    model: Switching,
     work: Workspace,
     walls: Walls,
     steering: Steering,
@@ -92,39 +81,39 @@ def _move_block(
     last: int,
     rng: np.random.Generator,
 ) -> None:
-    mean, fresh, present = work.mean, work.fresh, work.present
-    for k in range(work.later.shape[1]):
-        work.within[last, k] = work.later[last, k]
-    for node in range(last, first, -1):
-        _step_back(model, node, work.within[node], work.pending, work.within[node - 1])
     start, end, reach = max(first - 1, 0), min(last + 1, len(path) - 1), min(last + 2, len(path) - 1)
-    least = log_weight(steering, path, first, reach) - rng.standard_exponential()
-    _draw_block(model, work, first, last, 1.0, fresh, rng)
+    least, present = log_weight(steering, path, first, reach) - rng.standard_exponential(), work.present
     for node in range(first, last + 1):
-        for axis in range(2):
-            present[node, axis], path[node, axis] = path[node, axis], fresh[node, axis]
-    if is_clear(walls, path, start, end):
-        if log_weight(steering, path, first, reach) > least:
-            return
+        _copy(path[node], present[node])
+    for number in range(_TRIES):
+        for node in range(first, last + 1):
+            path[node, 0], path[node, 1] = (
+                lane(work.drawn[node], 0, number),
+                lane(work.drawn[node], 1, number),
+            )
+        if is_clear(walls, path, start, end):
+            if log_weight(steering, path, first, reach) > least:
+                return
+            break
     else:
-        # That draw is known to cross, so the ellipse needs another.
-        _draw_block(model, work, first, last, 1.0, fresh, rng)
-        _draw_block(model, work, first, last, 0.0, mean, rng)
+        # Those draws are known to cross, so the ellipse has one of its own.
         angle = 2 * math.pi * rng.random()
         low, high = angle - 2 * math.pi, angle
         for _ in range(_SHRINKINGS):
             kept, taken = math.cos(angle), math.sin(angle)
             for node in range(first, last + 1):
                 for axis in range(2):
-                    centre = mean[node, axis]
-                    away = kept * (present[node, axis] - centre) + taken * (fresh[node, axis] - centre)
-                    path[node, axis] = centre + away
+                    fresh, mean = (
+                        lane(work.drawn[node], axis, _TRIES),
+                        lane(work.drawn[node], axis, LANES - 1),
+                    )
+                    path[node, axis] = mean + kept * (present[node, axis] - mean) + taken * (fresh - mean)
             if is_clear(walls, path, start, end) and log_weight(steering, path, first, reach) > least:
                 return
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = low + (high - low) * rng.random()
     for node in range(first, last + 1):
-        path[node, 0], path[node, 1] = present[node, 0], present[node, 1]
+        _copy(present[node], path[node])
 
 
 @compiled_without_allocation
@@ -138,20 +127,52 @@ def _sweep(
     rng: np.random.Generator,
 ) -> None:
     nodes, seen = len(path), work.node
-    steps.silence(model.shape, work.later[nodes - 1])
-    for node in range(nodes - 1, 0, -1):
-        seen[0], seen[1] = path[node, 0], path[node, 1]
-        steps.update_backward(model.shape, seen, work.later[node], work.pending)
-        _step_back(model, node, work.pending, work.pending, work.later[node - 1])
+    steps.silence(model.shape, work.within[nodes - 1])
+    for node in range(nodes - 1, -1, -1):
+        _copy(work.within[node], work.later[node])
+        if node:
+            _copy(path[node], seen)
+            steps.update_backward(model.shape, seen, work.within[node], work.within[node])
+            switching.step_backward(model, node - 1, work.within)
+    steps.initialise(model.shape, model.observed[0], work.forward)
     # A block never holds every node: one that is known to be in the water must anchor it.
     first, last = 0, int(rng.random() * min(block, nodes - 1))
     while first < nodes:
-        _move_block(model, work, walls, steering, path, first, last, rng)
+        _draw_block(model, work, first, last, rng)
+        _move_block(work, walls, steering, path, first, last, rng)
         for node in range(first, last + 1):
-            _step_forward(model, node, work.forward, work.forward)
-            seen[0], seen[1] = path[node, 0], path[node, 1]
+            if node:
+                switching.filter_cells(model, node - 1, node, work.forward, work.forward, True)
+            _copy(path[node], seen)
             steps.update(model.shape, seen, work.forward, work.forward)
         first, last = last + 1, min(last + block, nodes - 1)
+
+
+@compiled
+def _sweeps(
+    model: Switching,
+    walls: Walls,
+    steering: Steering,
+    node: np.ndarray,
+    path: np.ndarray,
+    lengths: tuple[int, int],
+    count: int,
+    rng: np.random.Generator,
+) -> None:
+    (forward, backward), nodes, like = lengths, len(path), splat(0.0)
+    work = Workspace(
+        np.empty((nodes, backward)),
+        np.empty((nodes, backward)),
+        np.empty(forward),
+        np.empty(forward),
+        node,
+        np.empty((nodes, 2)),
+        zeros((2 * len(model.shape[0]) + 2,), like),
+        zeros((forward,), like),
+        zeros((nodes, 2), like),
+    )
+    for number in range(count):
+        _sweep(model, work, walls, steering, path, _BLOCKS[number % len(_BLOCKS)], rng)
 
 
 def run_sweeps(
@@ -164,18 +185,5 @@ def run_sweeps(
     rng: np.random.Generator,
 ) -> None:
     """Advance a clear (node, 2) `path` in place."""
-    (_, forward, backward), nodes = steps.lengths(model.shape), len(path)
-    work = Workspace(
-        later=np.empty((nodes, backward)),
-        within=np.empty((nodes, backward)),
-        forward=np.empty(forward),
-        spare=np.empty(forward),
-        pending=np.empty(backward),
-        node=np.array([0, 0, nugget**2, 0, nugget**2]),
-        normals=np.empty(2 * len(model.shape[0])),
-        mean=np.empty((nodes, 2)),
-        fresh=np.empty((nodes, 2)),
-        present=np.empty((nodes, 2)),
-    )
-    for number in range(count):
-        _sweep(model, work, walls, steering, path, _BLOCKS[number % len(_BLOCKS)], rng)
+    node = np.array([0, 0, nugget**2, 0, nugget**2])
+    _sweeps(model, walls, steering, node, path, steps.lengths(model.shape)[1:], count, rng)

@@ -237,19 +237,38 @@ def locate(shape: Shape, forward: Vector, backward: Vector) -> tuple[float, floa
     return place[0], place[1], spread[0, 0], spread[0, -1] * (len(rows) - 1), spread[-1, -1]
 
 
-@unrolled
-def draw(shape: Shape, forward: Vector, backward: Vector, normals: Vector, out: Vector) -> None:
-    """A draw of the state given both messages, as a forward message with no variance."""
-    mean, covariance, _, _ = _condition(
-        prior := _read(forward, *_forward(shape)), _read(backward, *_backward(shape))
-    )
+def _drawn(shape: Shape, prior: list[np.ndarray], backward: Vector, normals: Vector) -> np.ndarray:
+    mean, covariance, _, _ = _condition(prior, _read(backward, *_backward(shape)))
     [white] = _read(normals, _forward(shape)[0])
     for j in range(len(mean)):
         pivot = covariance[j, j]
         root = covariance[j:, j] * if_above(pivot, _SINGULAR * prior[1][j, j] + _TINY, 1 / sqrt(pivot), 0.0)
         mean[j:] += np.outer(root, white[j])
         covariance[j:, j:] -= np.outer(root, root)
-    _write(out, _forward(shape), mean, np.zeros(covariance.shape))
+    return mean
+
+
+@unrolled
+def draw(shape: Shape, forward: Vector, backward: Vector, normals: Vector, out: Vector) -> None:
+    """A draw of the state given both messages, as a forward message with no variance."""
+    state = _drawn(shape, _read(forward, *_forward(shape)), backward, normals)
+    _write(out, _forward(shape), state, np.zeros((len(state),) * 2))
+
+
+@unrolled
+def draw_next(
+    shape: Shape,
+    transition: Vector,
+    gain: float,
+    swing: float,
+    backward: Vector,
+    normals: Vector,
+    state: Vector,
+) -> None:
+    """`predict` and `draw`, for a `state` that is itself a draw. Lanes of them share the covariance."""
+    move, noise = _stretched(shape, _read(transition, *_transition(shape)), gain, swing)
+    layout = _forward(shape)[:1]
+    _write(state, layout, _drawn(shape, [move @ _read(state, *layout)[0], noise], backward, normals))
 
 
 @unrolled

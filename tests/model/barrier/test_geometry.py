@@ -5,7 +5,8 @@ from scipy.stats import norm
 
 from fmm_dask.model.barrier import region
 from fmm_dask.model.barrier.region import Barrier
-from fmm_dask.model.barrier.routes import Roadmap, first_path
+from fmm_dask.model.barrier.roadmap import Roadmap
+from fmm_dask.model.barrier.routes import first_path
 from fmm_dask.model.barrier.steering import Steering, log_weight, make_openness
 from fmm_dask.model.barrier.walls import crossed
 from fmm_dask.model.derived import range_area, range_forecast

@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 from fmm_dask.model.barrier.region import Barrier
-from fmm_dask.model.barrier.routes import Roadmap, first_path
+from fmm_dask.model.barrier.roadmap import Roadmap
+from fmm_dask.model.barrier.routes import first_path
 from fmm_dask.model.barrier.sampler import run_sweeps
 from fmm_dask.model.barrier.steering import log_weight, make_openness, make_steering
 from fmm_dask.model.rate.cells import make_grid
