@@ -15,7 +15,7 @@ from fmm_dask.store.checkpoints import Arrays, checkpointed
 from fmm_dask.store.schema import FORMAT_VERSION
 from fmm_dask.store.stored_run import StoredAnimal
 
-CHAINS_PER_TASK = 5
+CHAINS_PER_TASK, SCOUTS = 5, 2
 
 
 def _animal(subject: Subject) -> StoredAnimal:
@@ -40,9 +40,13 @@ def save_barrier(subject: Subject, land: datasets.Land, _after: None) -> None:
     subject.save(datasets.of_land(track_of(subject), land))
 
 
-def reach(subject: Subject, chains: int, _after: list[None]) -> np.ndarray:
-    rng = generator(subject.job.settings.seed, Stream.BARRIER)
-    return conditioning.reach(_free(subject), _barrier_of(subject), chains, rng)
+def scout(subject: Subject, chains: int, number: int, _after: list[None]) -> np.ndarray:
+    rng = generator(subject.job.settings.seed, Stream.SCOUT, number)
+    return conditioning.extent(_free(subject), chains, rng)
+
+
+def reach(subject: Subject, extents: list[np.ndarray]) -> np.ndarray:
+    return conditioning.reach(_free(subject), _barrier_of(subject), extents)
 
 
 def go_round(subject: Subject, chains: int, first: int, box: np.ndarray) -> Arrays:

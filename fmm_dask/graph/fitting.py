@@ -75,7 +75,11 @@ class FitGraph:
         nodes = len(grid_of(track).edges)
         chains, size = chain_count(nodes, self._job.settings.iterations), barrier.CHAINS_PER_TASK
         stored = task("barrier", barrier.save_barrier, subject, land, saved, cost=_SMALL_TASK)
-        box = task("reach", barrier.reach, subject, chains, [stored, fitted], cost=_SMALL_TASK)
+        extents = [
+            task("scout", barrier.scout, subject, chains, number, [stored, fitted], cost=10 * _SMALL_TASK)
+            for number in range(barrier.SCOUTS)
+        ]
+        box = task("reach", barrier.reach, subject, extents, cost=_SMALL_TASK)
         parts = [
             task(
                 "detours",

@@ -21,6 +21,7 @@ class Stream(IntEnum):
     EFFECTS = 31
     RHYTHM = 32
     HABITAT = 33
+    SCOUT = 34
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -22,10 +22,10 @@ from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 
-SWEEPS = (10, 3, 3, 3)  # before each path that is kept
+SWEEPS = (8, 2, 2, 2)  # before each path that is kept
 _FEWEST_CHAINS, _MOST_CHAINS, _MOST_NODES = 10, 100, 1_000_000
 _FREE_DRAWS, _TRIES = 4, 5
-_SCOUTS, _MARGIN = 2, 0.1  # free paths for each chain, and the share of their extent added round them
+_MARGIN = 0.1
 _SDS_INLAND = 3  # a fix's error is at least its distance from the water over this
 
 
@@ -51,12 +51,16 @@ def _free_nodes(ensemble: SwitchingEnsemble, draws: np.ndarray, rng: np.random.G
     return ensemble.paths(draws, ensemble.edges * ensemble.interval, rng) - ensemble.centre
 
 
-def reach(ensemble: SwitchingEnsemble, barrier: Barrier, chains: int, rng: np.random.Generator) -> np.ndarray:
-    """(2, 2) the corners of a box about the free paths, or nothing if that holds no closed ground."""
-    if barrier.closed.is_empty:
-        return np.empty((0, 2))
-    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(_SCOUTS * chains)[:, None])
+def extent(ensemble: SwitchingEnsemble, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(2, 2) the corners of the box about so many free paths."""
+    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(count)[:, None])
     ends = np.vstack([[path.min(0), path.max(0)] for path in paths])
+    return np.array([ends.min(0), ends.max(0)])
+
+
+def reach(ensemble: SwitchingEnsemble, barrier: Barrier, extents: list[np.ndarray]) -> np.ndarray:
+    """(2, 2) the corners of a box about the `extents`, or nothing if that holds no closed ground."""
+    ends = np.vstack(extents)
     box = np.array([ends.min(0), ends.max(0)]) + _MARGIN * np.ptp(ends, axis=0).max() * np.array([[-1], [1]])
     return box if barrier.closed.intersects(shapely.box(*(box + ensemble.centre).ravel())) else box[:0]
 

@@ -18,12 +18,13 @@ import numpy as np
 from fmm_dask.model.barrier.steering import Steering, log_weight
 from fmm_dask.model.barrier.walls import Walls, is_clear
 from fmm_dask.model.compiled import compiled, compiled_in_place, compiled_without_allocation
-from fmm_dask.model.lanes import LANES, lane, set_lane, splat, zeros
+from fmm_dask.model.lanes import lane, set_lane, splat, zeros
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 
 _BLOCKS = (48, 6, 16, 3, 128, 10, 24, 4)  # nodes, by sweep
-_TRIES, _SHRINKINGS = 1, 40
+_SHRINKINGS = 40
+_TRIED, _FRESH, _MEAN = range(3)  # the lanes of a block's draws
 
 
 class Workspace(NamedTuple):
@@ -47,14 +48,14 @@ def _copy(one: np.ndarray, other: np.ndarray) -> None:
 
 @compiled_without_allocation
 def _draw_block(model: Switching, work: Workspace, first: int, last: int, rng: np.random.Generator) -> None:
-    """A draw in each of the first lanes. The others have no noise, and so hold the mean."""
+    """The lanes `_TRIED` and `_FRESH` each get a draw. The others have no noise, and so hold the mean."""
     shape, timeline, normals, nugget = model.shape, model.timeline, work.normals, math.sqrt(work.node[2])
     _copy(work.later[last], work.within[last])
     for cell in range(last - 1, max(first - 2, -1), -1):
         switching.step_backward(model, cell, work.within)
     for node in range(first, last + 1):
         for k in range(len(normals)):
-            for number in range(_TRIES + 1):
+            for number in (_TRIED, _FRESH):
                 set_lane(normals, k, number, rng.standard_normal())
         if node > first:
             cell, state = node - 1, model.state[node - 1]
@@ -82,31 +83,23 @@ def _move_block(
     rng: np.random.Generator,
 ) -> None:
     start, end, reach = max(first - 1, 0), min(last + 1, len(path) - 1), min(last + 2, len(path) - 1)
-    least, present = log_weight(steering, path, first, reach) - rng.standard_exponential(), work.present
+    least = log_weight(steering, path, first, reach) - rng.standard_exponential()
+    present, drawn = work.present, work.drawn
     for node in range(first, last + 1):
         _copy(path[node], present[node])
-    for number in range(_TRIES):
-        for node in range(first, last + 1):
-            path[node, 0], path[node, 1] = (
-                lane(work.drawn[node], 0, number),
-                lane(work.drawn[node], 1, number),
-            )
-        if is_clear(walls, path, start, end):
-            if log_weight(steering, path, first, reach) > least:
-                return
-            break
+        path[node, 0], path[node, 1] = lane(drawn[node], 0, _TRIED), lane(drawn[node], 1, _TRIED)
+    if is_clear(walls, path, start, end):
+        if log_weight(steering, path, first, reach) > least:
+            return
     else:
-        # Those draws are known to cross, so the ellipse has one of its own.
+        # That draw is known to cross, so the ellipse needs another.
         angle = 2 * math.pi * rng.random()
         low, high = angle - 2 * math.pi, angle
         for _ in range(_SHRINKINGS):
             kept, taken = math.cos(angle), math.sin(angle)
             for node in range(first, last + 1):
                 for axis in range(2):
-                    fresh, mean = (
-                        lane(work.drawn[node], axis, _TRIES),
-                        lane(work.drawn[node], axis, LANES - 1),
-                    )
+                    fresh, mean = lane(drawn[node], axis, _FRESH), lane(drawn[node], axis, _MEAN)
                     path[node, axis] = mean + kept * (present[node, axis] - mean) + taken * (fresh - mean)
             if is_clear(walls, path, start, end) and log_weight(steering, path, first, reach) > least:
                 return

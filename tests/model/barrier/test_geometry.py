@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 from fmm_dask.model.barrier import region
@@ -82,3 +84,25 @@ def test_a_range_in_a_channel_is_measured_and_mapped_in_the_water_alone():
     assert water.shares.sum() * 50**2 == pytest.approx(channel.area, rel=0.01)
     assert probability[water.shares > 0].sum() == pytest.approx(1)
     assert probability[water.shares == 1].std() < 0.2 * probability[water.shares == 1].mean()
+
+
+def test_a_route_among_islands_is_clear_and_about_as_short_as_any():
+    rng = np.random.default_rng(0)
+    islands = shapely.buffer(shapely.points(rng.uniform(-3000, 3000, (25, 2))), 450, quad_segs=2)
+    barrier = closed(*islands, fixes=[[4900.0, 4900]])
+    ends = rng.uniform(-3500, 3500, (40, 2))
+    ends = ends[~barrier.covers(ends)]
+    places = np.vstack([ends, shapely.get_coordinates(barrier.shore)])
+    in_sight = ~crossed(barrier.walls, places[:, None], places)
+    shortest = dijkstra(cdist(places, places) * in_sight, indices=0)
+    roadmap = Roadmap(barrier)
+    routes = [shapely.LineString(roadmap.route(ends[0], end)) for end in ends[1:]]
+    assert not shapely.intersects(routes, barrier.closed).any()
+    ratios = shapely.length(routes) / shortest[1 : len(ends)]
+    assert ratios.min() > 0.999 and ratios.mean() < 1.1 and not in_sight[0, : len(ends)].all()
+
+
+def test_there_is_no_route_between_two_lakes():
+    lakes = shapely.MultiPolygon([shapely.box(-900, -100, -100, 100), shapely.box(100, -100, 900, 100)])
+    roadmap = Roadmap(Barrier(FRAME - lakes))
+    assert roadmap.route(np.array([-500.0, 0]), np.array([500.0, 0])) is None

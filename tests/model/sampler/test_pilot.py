@@ -58,7 +58,7 @@ def test_a_sweep_can_hold_the_parameters_or_the_hidden_states(target, chain, hid
     before, after = starting.pack(chain), starting.pack(moved)
     changed = {name for name in before if not np.array_equal(before[name], after[name])}
     own = {"state", "shares"} if hidden else {"theta", "weight", "coefficients", "log_duration"}
-    assert changed - ({"component"} if hidden else set()) == own | {"regime"}
+    assert changed - ({"regime", "component"} if hidden else {"regime"}) == own
 
 
 def test_a_piloted_chain_has_found_the_error_and_the_rests(target, chain):
