@@ -138,15 +138,15 @@ class FitGraph:
         """By round, and then by branch."""
         plan = schedule.make_schedule(fixes, self._job.settings.iterations)
         sweep, after = _SECONDS_PER_FIX_AND_SWEEP * fixes, [saved, *self.banks.values()]
-        cost = sweep * plan.warm_up / (2 if plan.pilot else 1)
-        pilots = [
-            task("pilot", refine.run_pilot, subject, chain, after, cost=cost)
-            for chain in range(recording.CHAINS * bool(plan.pilot))
-        ]
         warm = [
-            task("warm-up", refine.warm_up, subject, chain, pilots, after, cost=cost)
+            task("warm-up", refine.warm_up, subject, chain, after, cost=sweep * plan.warm_up)
             for chain in range(recording.CHAINS)
         ]
+        if plan.second_warm_up:
+            warm = [
+                task("meet", refine.meet, subject, chain, warm, cost=sweep * plan.second_warm_up)
+                for chain in range(recording.CHAINS)
+            ]
         ends = [chain for chain in warm for _ in range(plan.branches)]
         parts: list[Delayed] = []
         converged: Delayed | bool = False

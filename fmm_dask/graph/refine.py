@@ -11,7 +11,7 @@ import numpy as np
 
 from fmm_dask.graph.job import Subject, bank_of, track_of
 from fmm_dask.inference import chains, findings
-from fmm_dask.model.sampler import pilot, recording, schedule, starting, warming
+from fmm_dask.model.sampler import recording, schedule, starting, warming
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.store.checkpoints import Arrays, Blocks, checkpointed, checkpointed_in_blocks
@@ -32,26 +32,23 @@ def _schedule(subject: Subject) -> schedule.Schedule:
     return findings.schedule_of(subject.job.settings, track_of(subject))
 
 
-def run_pilot(subject: Subject, number: int, _after: list[None]) -> Arrays:
+def warm_up(subject: Subject, number: int, _after: list[None]) -> Arrays:
     def compute() -> Arrays:
-        rng = generator(subject.job.settings.seed, Stream.PILOT, number)
-        return starting.pack(pilot.piloted_chain(_target_of(subject), number, _schedule(subject), rng))
-
-    return checkpointed(subject.job.location, f"{subject.group}/pilot-{number}", compute)
-
-
-def warm_up(subject: Subject, number: int, pilots: list[Arrays], _after: list[None]) -> Arrays:
-    def compute() -> Arrays:
-        target, plan = _target_of(subject), _schedule(subject)
-        rng = generator(subject.job.settings.seed, Stream.REFINE, number, 0)
-        if pilots:
-            rivals = [starting.unpack(own) for own in pilots]
-            return starting.pack(pilot.after_meeting(target, rivals[number], rivals, plan, rng))
+        target, rng = _target_of(subject), generator(subject.job.settings.seed, Stream.REFINE, number, 0)
         chain = starting.initial_chain(target, number, rng)
-        warming.warm_up(target, chain, plan.warm_up, rng)
+        warming.warm_up(target, chain, _schedule(subject).warm_up, rng)
         return starting.pack(chain)
 
     return checkpointed(subject.job.location, f"{subject.group}/chain-{number}-0", compute)
+
+
+def meet(subject: Subject, number: int, warm: list[Arrays]) -> Arrays:
+    def compute() -> Arrays:
+        rivals, sweeps = [starting.unpack(own) for own in warm], _schedule(subject).second_warm_up
+        rng = generator(subject.job.settings.seed, Stream.MEETING, number)
+        return starting.pack(warming.meet(_target_of(subject), rivals[number], rivals, sweeps, rng))
+
+    return checkpointed(subject.job.location, f"{subject.group}/met-{number}", compute)
 
 
 def advance(subject: Subject, number: int, round: int, before: Part, converged: bool) -> Part:

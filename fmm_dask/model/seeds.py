@@ -13,7 +13,7 @@ class Stream(IntEnum):
     PATHS = 4
     SIMULATE = 5
     FOLDS = 6
-    PILOT = 7
+    MEETING = 7
     RANGE = 20
     POPULATION = 21
     OVERLAP = 22

@@ -7,7 +7,7 @@ import pytest
 import fmm_dask
 from fmm_dask.api.computing import Connection
 from fmm_dask.inference import findings
-from fmm_dask.model.sampler import pilot, recording, schedule
+from fmm_dask.model.sampler import recording, schedule, warming
 from fmm_dask.store import checkpoints
 from tests.store.runs import assert_same_run, truncate
 
@@ -83,18 +83,15 @@ def test_branches_draw_apart_and_resume_to_the_same_numbers(fit, tmp_path, monke
     assert_same_run(tmp_path / "run", tmp_path / "reference")
 
 
-def test_pilots_are_kept_and_resume_to_the_same_numbers(fit, tmp_path, monkeypatch):
-    piloted, piloted_chain = [], pilot.piloted_chain
-    monkeypatch.setattr(
-        pilot, "piloted_chain", lambda *given: piloted.append(given[1]) or piloted_chain(*given)
-    )
-    monkeypatch.setattr(schedule, "make_schedule", lambda *_: SCHEDULE._replace(pilot=24))
-    monkeypatch.setattr(f"{__name__}.TRACK", fmm_dask.simulate(fixes=200))
+def test_chains_that_have_met_are_kept_and_resume_to_the_same_numbers(fit, tmp_path, monkeypatch):
+    met, meet = [], warming.meet
+    monkeypatch.setattr(warming, "meet", lambda *given: met.append(len(given[2])) or meet(*given))
+    monkeypatch.setattr(schedule, "make_schedule", lambda *_: SCHEDULE._replace(second_warm_up=24))
     fit(tmp_path / "reference", converges=True)
     with pytest.raises(Killed):
-        fit(tmp_path / "run", converges=True, killed_after=0)
-    truncate(next(tmp_path.glob("run/work/animals/*/pilot-2.npz")))
-    piloted.clear()
+        fit(tmp_path / "run", converges=True, killed_after=recording.CHAINS - 1)
+    truncate(next(tmp_path.glob("run/work/animals/*/met-2.npz")))
+    met.clear()
     fit(tmp_path / "run", converges=True)
-    assert piloted == [2]
+    assert met == [recording.CHAINS]
     assert_same_run(tmp_path / "run", tmp_path / "reference")

@@ -47,9 +47,7 @@ class Fixes(NamedTuple):
     stale: np.ndarray  # (fix,) see `find_stale`
 
 
-def select(fixes: Fixes, kept: np.ndarray | slice) -> Fixes:
-    by_fix = ("xy", "stated", "group", "ellipse", "row", "stale")
-    return fixes._replace(**{name: getattr(fixes, name)[kept] for name in by_fix})
+BY_FIX = ("xy", "stated", "group", "ellipse", "row", "stale")
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:

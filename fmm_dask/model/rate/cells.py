@@ -59,14 +59,3 @@ def with_covariates(grid: Grid, covariates: np.ndarray) -> Grid:
     matrix = np.column_stack([grid.design[grid.design_row], covariates])
     design, design_row = np.unique(matrix, axis=0, return_inverse=True)
     return grid._replace(design=np.ascontiguousarray(design), design_row=design_row.ravel())
-
-
-def grid_of_excerpt(grid: Grid, kept: np.ndarray) -> Grid:
-    """For the fixes `kept`, in order. A cell has the design of the one that held its middle."""
-    first_cell = grid.first_cell[kept]
-    first_cell, edges = subdivide(grid.edges[first_cell], np.minimum(np.diff(first_cell), MAX_CELLS_PER_GAP))
-    width = np.diff(edges)
-    holder = np.searchsorted(grid.edges[1:-1], edges[:-1] + width / 2)
-    rows, design_row = np.unique(grid.design_row[holder], return_inverse=True)
-    timeline = make_timeline(first_cell, width)
-    return Grid(timeline, first_cell, edges, width, grid.design[rows], design_row, grid.usual_width)

@@ -76,11 +76,11 @@ def _filter_regimes(
 
 @compiled
 def _update_durations_and_regimes(
-    grid: Grid, process: RateProcess, fresh: np.ndarray, learning: bool, rng: np.random.Generator
+    grid: Grid, process: RateProcess, fresh: np.ndarray, rng: np.random.Generator
 ) -> None:
     """One duration moves along a lattice of values, a lane each, that is laid at random over its own."""
     cells, which, old = len(process.state), int(rng.random() < 0.3), int(rng.random() * LANES)
-    spacing = learning * (1.5 + 9 * which) * math.exp(2 * rng.random() ** 2) / math.sqrt(cells + 30)
+    spacing = (1.5 + 9 * which) * math.exp(2 * rng.random() ** 2) / math.sqrt(cells + 30)
     durations, shares, odds = zeros((2,), splat(0.0)), zeros((cells, REGIMES), splat(0.0)), np.empty(LANES)
     durations[0], durations[1] = process.log_duration[0], process.log_duration[1]
     for number in range(LANES):
@@ -114,12 +114,10 @@ def _log_coefficient_posterior(
 
 
 @compiled
-def update_prior(grid: Grid, process: RateProcess, learning: bool, rng: np.random.Generator) -> None:
-    """Draw the regimes, and when `learning` all else but the states."""
+def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> None:
+    """Draw everything but the states."""
     odds, states = transition_probabilities(grid, process).fresh, process.weight.shape[1]
-    _update_durations_and_regimes(grid, process, odds, learning, rng)
-    if not learning:
-        return
+    _update_durations_and_regimes(grid, process, odds, rng)
     transitions = Transitions(odds, survival(grid.timeline.widths, process.log_duration[0]))
     # Given which states were drawn afresh, the weights and the coefficients depend on a few counts.
     fresh, counts = np.zeros((REGIMES, len(grid.design))), np.zeros((REGIMES, states))

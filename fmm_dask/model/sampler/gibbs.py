@@ -9,7 +9,6 @@ typical fix intervals.
 import math
 from contextvars import copy_context
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +29,6 @@ from fmm_dask.model.statespace.switching import Switching, untethered
 _CUTS = (0.0, 1e3, 0.3, 3.0)
 
 
-class Moves(NamedTuple):
-    """What a sweep redraws, besides the regimes."""
-
-    hidden: bool = True  # the states and components
-    parameters: bool = True
-
-
-EVERYTHING = Moves()
-
-
 @compiled
 def _sweeps(
     target: Target,
@@ -47,7 +36,7 @@ def _sweeps(
     model: Switching,
     lengths: tuple[int, int],
     first: int,
-    moves: Moves,
+    hidden: bool,
     tuning: float,
     trace: np.ndarray,
     curvature: np.ndarray,
@@ -59,18 +48,16 @@ def _sweeps(
     parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), rivals)
     parameter_moves.adopt_first(rivals, model)
     for number in range(first, first + len(trace)):
-        update_prior(grid, process, moves.parameters, rng)
+        update_prior(grid, process, rng)
         cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
         transitions = transition_probabilities(grid, process)
         bonds = survival(grid.timeline.widths, -math.log(cuts))
-        if moves.hidden:
+        if hidden:
             sweep_errors(target, chain, model, work, rng)
             sweep_states(model, work, grid, process, transitions, bonds, rng)
             if number % 4 == 1 and len(target.windows):
                 sweep_windows(target, chain, model, work, transitions, rng)
             rivals = parameter_moves.with_blocks(rivals, find_blocks(grid.timeline, process.state, states))
-        if not moves.parameters:
-            continue
         parameter_moves.draw_uninformed(target, chain.theta, rng)
         value = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
@@ -99,11 +86,11 @@ def run_sweeps(
     count: int,
     tuning: float,
     rng: np.random.Generator,
-    moves: Moves = EVERYTHING,
+    hidden: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Advance by `count` sweeps, numbered from `first`.
+    """Advance by `count` sweeps, numbered from `first`. Without `hidden`, the states and components stay.
 
-    Returns each one's log posterior if the parameters move, and while `tuning` the curvature at the end.
+    Returns each one's log posterior, and while `tuning` the curvature at the end.
     """
     (transition, *messages), timeline, ladder = (
         steps.lengths(target.shape),
@@ -114,9 +101,9 @@ def run_sweeps(
     model = untethered(
         target.shape, timeline, table, chain.process.state, np.empty((len(chain.component), 5))
     )
-    trace, curvature = np.full(count, np.nan), np.full((len(chain.directions),) * 2, np.nan)
+    trace, curvature = np.empty(count), np.full((len(chain.directions),) * 2, np.nan)
     context = copy_context()
     context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))
     lengths = messages[0], messages[1]
-    context.run(_sweeps, target, chain, model, lengths, first, moves, tuning, trace, curvature, rng)
+    context.run(_sweeps, target, chain, model, lengths, first, hidden, tuning, trace, curvature, rng)
     return trace, curvature

@@ -60,7 +60,7 @@ class SwitchingEnsemble(Ensemble):
     def observed(self, draw: int, stretch: Stretch | None) -> np.ndarray:
         """With a `stretch`, only the fixes after its first are filled in."""
         own, fixes = slice(stretch.first, stretch.last + 1) if stretch else slice(None), self.fixes
-        fixes = mixture.select(fixes, own)
+        fixes = fixes._replace(**{name: getattr(fixes, name)[own] for name in mixture.BY_FIX})
         observed = np.empty((len(self.times), 5))
         observed[own] = observations(fixes, self.error_parameters[draw], self.component[draw][own])
         return observed

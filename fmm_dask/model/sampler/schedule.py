@@ -19,11 +19,11 @@ _LONG = 1000  # fixes
 _SHORT_START, _LONG_START = (124, 496), (100, 300)
 _GROWTH = 1.25  # of the sweeps so far, from each check to the next
 _WARM_UP = 192
-_PILOTED = 12_000  # fixes
-_PILOT, _AFTER_PILOT = 576, 120  # sweeps
+# A start wears off exponentially, and must do so to within a posterior sd, which shrinks with the fixes.
+_VERY_LONG, _SWEEPS_PER_DOUBLING, _MOST_DOUBLINGS = 20_000, 240, 3
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 _FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
-_SHORTEST_BRANCH = 50  # sweeps
+_SHORTEST_BRANCH, _LATEST_CHECK = 100, 400  # sweeps; the second is of all branches, and may shorten them
 
 
 class Round(NamedTuple):
@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
     rounds: tuple[Round, ...]  # of each branch
     checked: bool  # or else all rounds are run
     branches: int = 1  # of each chain
-    pilot: int = 0  # sweeps of an excerpt, before the warm-up
+    second_warm_up: int = 0  # after the chains have met
 
     @property
     def cap(self) -> int:
@@ -52,7 +52,6 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
     most = min(_MOST_BRANCHES, sweeps // _SHORTEST_BRANCH) if sweeps else _MOST_BRANCHES
     branches = max(min(fixes // _FIXES_PER_BRANCH, most), 1)
     kept, first_check = _SHORT_START if fixes <= _LONG else _LONG_START
-    pilot = _PILOT * (fixes >= _PILOTED)
     draws = 2 * math.ceil(kept / 2 / branches)
     if sweeps:
         own = math.ceil(sweeps / branches)
@@ -60,13 +59,15 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
         thinning = own // draws
         records = math.ceil(own / thinning)
         halves = Round(records - records // 2, thinning), Round(records // 2, thinning)
-        return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, halves, False, branches, pilot)
+        return Schedule(max(min(sweeps // 2, 320), sweeps // 8), draws, halves, False, branches)
     rounds, done, cap = [], 0, np.clip(_FIX_SWEEPS / fixes, _LOWEST_CAP, _HIGHEST_CAP) / branches
+    first_check = max(first_check, min(_SHORTEST_BRANCH * branches, _LATEST_CHECK))
     while done < cap:
-        end = int(min(max(done * _GROWTH, first_check / branches, _SHORTEST_BRANCH), cap + 1))
+        end = int(min(max(done * _GROWTH, first_check / branches), cap + 1))
         rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
         done += math.prod(rounds[-1])
-    return Schedule(_AFTER_PILOT if pilot else _WARM_UP, draws, tuple(rounds), True, branches, pilot)
+    doublings = min(1 + math.log2(fixes / _VERY_LONG), _MOST_DOUBLINGS) if fixes >= _VERY_LONG else 0
+    return Schedule(_WARM_UP, draws, tuple(rounds), True, branches, round(_SWEEPS_PER_DOUBLING * doublings))
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

@@ -3,40 +3,63 @@
 That is its step size, and the curvature that its directions undo.
 """
 
+import math
+from copy import deepcopy
+
 import numpy as np
 
 from fmm_dask.model.sampler.chain import Chain, Target
-from fmm_dask.model.sampler.gibbs import Moves, run_sweeps
-from fmm_dask.model.sampler.priors import MOVEMENT
-from fmm_dask.model.sampler.starting import are_precise
+from fmm_dask.model.sampler.gibbs import run_sweeps
+from fmm_dask.model.sampler.priors import MOVEMENT, SCALE
+from fmm_dask.model.sampler.starting import are_precise, nearest
 
 _STAGES = 24
 _SETTLING = 3  # stages: the first, in which only the parameters move; and the last, for the step size alone
 _TUNING = 0.15  # how fast the step size adapts
 _LEAST_ROOM = 1e-4
+_TRIAL = 2  # sweeps
 
 
 def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator) -> None:
     # Precise fixes give good first states. The parameters settle to those before the states may bend.
-    tune(target, chain, sweeps, _STAGES, rng, _SETTLING * are_precise(target.fixes))
+    _tune(target, chain, sweeps, _SETTLING * are_precise(target.fixes), rng)
 
 
-def tune(
-    target: Target, chain: Chain, sweeps: int, stages: int, rng: np.random.Generator, settling: int = 0
-) -> None:
+def _with_parameters_of(target: Target, chain: Chain, rival: Chain) -> Chain:
+    """A copy whose cells keep about their speed, even if the rival's ladder is scaled by a whole rung."""
+    steps = target.ladder.steps
+    own = deepcopy(rival._replace(process=chain.process, component=chain.component))
+    rung = nearest(steps * math.exp(chain.theta[SCALE] - rival.theta[SCALE]), steps)
+    own.process.state[:] = np.where(steps[rung] == steps, np.arange(len(steps)), rung)[chain.process.state]
+    return own
+
+
+def meet(target: Target, chain: Chain, rivals: list[Chain], sweeps: int, rng: np.random.Generator) -> Chain:
+    """A second warm-up, from whichever of the `rivals`' parameters best fit the chain's own states.
+
+    On a long track a chain can lag far behind, or keep to a mode that is worse by hundreds of nats. States
+    favour the mode that they were drawn in, so by Jensen's inequality it moves only to a better one.
+    """
+    tried = [_with_parameters_of(target, chain, rival) for rival in rivals]
+    fits = [run_sweeps(target, own, 0, _TRIAL, 0.0, rng, hidden=False)[0][-1] for own in tried]
+    best = tried[int(np.argmax(fits))]
+    _tune(target, best, sweeps, 0, rng)
+    return best
+
+
+def _tune(target: Target, chain: Chain, sweeps: int, settling: int, rng: np.random.Generator) -> None:
     """The directions undo the mean curvature at the ends of the later half of the stages so far.
 
     A posterior that presses against a bound is only as wide as the room left to it, whatever its curvature.
     """
     own, curvatures, rooms = np.ix_(np.arange(len(chain.directions)), target.informed), [], []
-    floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // stages, 1)
+    floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
     errors = chain.theta[MOVEMENT:].copy()
-    for stage in range(stages):
-        moves = Moves(hidden=stage >= settling)
-        along = run_sweeps(target, chain, stage * count, count, _TUNING, rng, moves)[1]
-        if not moves.hidden:
+    for stage in range(_STAGES):
+        along = run_sweeps(target, chain, stage * count, count, _TUNING, rng, stage >= settling)[1]
+        if stage < settling:
             chain.theta[MOVEMENT:] = errors  # which would grow to cover what the first components miss
-        if np.isfinite(along).all() and stage < stages - _SETTLING:
+        if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
             values, vectors = np.linalg.eigh((along + along.T) / 2)
             # Far from the mode the posterior may bend the other way, which limits a step just as much.
             root = np.linalg.solve(chain.directions[own], vectors * np.sqrt(np.abs(values)))

@@ -43,7 +43,7 @@ def test_the_effect_of_a_covariate_is_recovered():
     )
     process, draws = prior.initial_process(grid, truth.state, 5), []
     for _ in range(500):
-        prior.update_prior(grid, process, True, rng)
+        prior.update_prior(grid, process, rng)
         draws.append(np.append(process.coefficients, process.log_duration[0]))
     # Each has a posterior sd of about 0.04 or less.
     np.testing.assert_allclose(np.mean(draws[250:], axis=0), [*effects, truth.log_duration[0]], atol=0.22)
