@@ -9,7 +9,8 @@ from fmm_dask.store.location import Location
 from fmm_dask.store.manifest import BANKS
 from fmm_dask.store.schema import DATASETS, make_dataset
 from fmm_dask.tracks.plane import Plane
-from fmm_dask.tracks.track import Covariate, Track
+from fmm_dask.tracks.system import System
+from fmm_dask.tracks.track import AsRead, Covariate, Track
 
 if TYPE_CHECKING:
     from fmm_dask.inference.findings import Findings
@@ -39,6 +40,10 @@ def write_track(location: Location, group: str, track: Track) -> None:
     arrays = track.times, track.xy, track.error_covariance, track.sensor, track.quality
     values = dict(zip(_OF_FIXES, arrays, strict=True))
     attrs = {"id": track.id, "plane": track.plane.to_json(), "resolution": track.resolution}
+    if track.as_read is not None:
+        attrs["read_system"] = track.as_read.system.to_json()
+        values["read_position"] = track.as_read.coordinates
+        values["read_error_covariance"] = track.as_read.error_covariance
     if track.covariates:
         attrs["covariates"] = [
             {"name": one.name, "reference": one.reference, "sun": one.is_sun} for one in track.covariates
@@ -58,6 +63,10 @@ def read_track(location: Location, group: str) -> Track:
     times, xy, covariance, sensor, quality = (fixes[name] for name in _OF_FIXES)
     columns = iter(fixes["covariate"].T if "covariate" in fixes else ())
     plane = Plane.from_json(fixes.attrs["plane"])
+    as_read = None
+    if "read_system" in fixes.attrs:
+        system = System.from_json(fixes.attrs["read_system"])
+        as_read = AsRead(system, fixes["read_position"], fixes["read_error_covariance"])
     return Track(
         fixes.attrs["id"],
         plane,
@@ -71,4 +80,5 @@ def read_track(location: Location, group: str) -> Track:
             Covariate(one["name"], np.empty(0) if one["sun"] else next(columns), one["reference"])
             for one in fixes.attrs.get("covariates", ())
         ),
+        as_read,
     )

@@ -31,6 +31,10 @@ DATASETS: dict[str, dict[str, Variable]] = {
         "sensor": Variable("fix", "0 for GPS, 1 for Argos and other coarse fixes"),
         "quality": Variable("fix", "Argos location class"),
         "covariate": Variable("fix covariate_term", "those of the attribute `covariates` that are columns"),
+        "read_position": Variable("fix axis", "east and north as read, in the attribute `read_system`"),
+        "read_error_covariance": Variable(
+            "fix moment", "the error as read: east and north on the ground, without the rounding", "m2"
+        ),
     },
     "barrier": {
         "land": Variable("land_byte", "the barrier about the track, on the animal's plane, as WKB"),

@@ -11,7 +11,8 @@ from fmm_dask.tracks.fixes import EARTH_RADIUS, FASTEST_ANIMAL, on_sphere
 from fmm_dask.tracks.ground import along_track, scale_errors
 from fmm_dask.tracks.hemispheres import sign_degrees
 from fmm_dask.tracks.numbers import decimal_mark, degrees, numbers
-from fmm_dask.tracks.plane import WGS84, Plane, is_made_for_track, transformer
+from fmm_dask.tracks.plane import WGS84, Plane, is_made_for_track
+from fmm_dask.tracks.system import System
 from fmm_dask.tracks.table import listed, quoted
 from fmm_dask.tracks.track import Track
 from fmm_dask.tracks.units import METRES_PER_DEGREE, stated_unit
@@ -67,27 +68,18 @@ class Coordinates:
         """Every row's position in metres, good for distances between any two."""
         return on_sphere(self.values) if self.are_degrees else self.values * self.unit_metres
 
-    def metres_per_unit(self, values: np.ndarray) -> np.ndarray:
-        """East and north, in the middle of these positions."""
-        if not self.are_degrees:
-            return np.full(2, self.unit_metres)
-        return METRES_PER_DEGREE * np.array([np.cos(np.radians(np.median(values[:, 1]))), 1])
-
     @property
     def crs_name(self) -> str | None:
         if self.crs is None:
             return WGS84 if self.are_degrees else None
         return _short_name(self.crs)
 
-    def place(self, values: np.ndarray) -> tuple[Plane, np.ndarray]:
-        """One animal's plane, and its positions on it."""
-        if not self.are_degrees:
-            plane = self.plane or Plane()
-            return plane, values * plane.unit_metres
-        if self.crs_name not in (WGS84, "OGC:CRS84"):
-            values = np.column_stack(transformer(self.crs.srs, WGS84).transform(*values.T.tolist()))
-        plane = replace(self.plane or Plane.centred_on(values), west_limit=self.west_limit)
-        return plane, plane.from_lonlat(values)
+    @property
+    def system(self) -> System:
+        has_other_datum = self.are_degrees and self.crs_name not in (WGS84, "OGC:CRS84")
+        return System(
+            self.are_degrees, self.crs.srs if has_other_datum else None, self.plane, self.west_limit
+        )
 
 
 def _short_name(crs: Any) -> str:

@@ -7,25 +7,23 @@ from typing import Any
 import numpy as np
 
 from fmm_dask.errors import InputError
-from fmm_dask.sensors import ARGOS
 from fmm_dask.tracks import coordinates as places
 from fmm_dask.tracks import flags, off_animal
-from fmm_dask.tracks.accuracy import Accuracy, onto_plane, read_accuracy
+from fmm_dask.tracks.accuracy import Accuracy, read_accuracy
 from fmm_dask.tracks.animals import Animals, animal_name, identify, reconsider
 from fmm_dask.tracks.columns import Columns
 from fmm_dask.tracks.coordinates import Coordinates
 from fmm_dask.tracks.covariates import add_covariates
 from fmm_dask.tracks.deployments import apply_deployments
 from fmm_dask.tracks.describe import describe_track
-from fmm_dask.tracks.faithful import on_faithful_plane
 from fmm_dask.tracks.fix_times import read_instants
 from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.rounding import rounding_sd
+from fmm_dask.tracks.placing import OutOfReachError, place_track
 from fmm_dask.tracks.sources import open_table
 from fmm_dask.tracks.table import listed, quoted
 from fmm_dask.tracks.times import parse_bound
-from fmm_dask.tracks.track import Track
+from fmm_dask.tracks.track import AsRead, Track
 from fmm_dask.tracks.unused import unused_columns
 
 
@@ -167,25 +165,17 @@ def _build_tracks(
     if (columns.options.crs or "").lower() != places.LOCAL:
         places.check_not_degrees(coordinates, values[order], times[order], codes[order])
 
-    tracks = []
+    tracks, system = [], coordinates.system
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        plane, xy = coordinates.place(values[rows])
-        lost = np.zeros(len(values), dtype=bool)
-        lost[rows] = np.isnan(xy).any(axis=1)
-        if lost.any():
-            raise coordinates.position.east.where(sieve.keep).error(
-                lost, "is beyond the reach of the projection. Leave out --crs, or correct the position."
-            )
-        error, coarse = covariance[rows], accuracy.sensor[rows] == ARGOS
-        stated_sd = float(np.sqrt(error[:, [0, 2]].mean(axis=1)).mean())
-        rounding = rounding_sd(values[rows], coordinates.metres_per_unit(values[rows]), stated_sd)
-        error[:, [0, 2]] += rounding**2
-        if coarse.any():
-            error[coarse] = onto_plane(error[coarse], plane.jacobian(xy[coarse]))
         name, quality = animals.names[codes[rows[0]]], accuracy.quality[rows].astype(object)
-        sensor, resolution = accuracy.sensor[rows], float(rounding.max())
-        track = Track(name, plane, times[rows], xy, error, sensor, quality, resolution)
-        tracks.append((on_faithful_plane(track), rows))
+        as_read = AsRead(system, values[rows], covariance[rows])
+        try:
+            tracks.append((place_track(name, times[rows], as_read, accuracy.sensor[rows], quality), rows))
+        except OutOfReachError as error:
+            raise coordinates.position.east.where(sieve.keep).error(
+                np.isin(np.arange(len(values)), rows[error.fixes]),
+                "is beyond the reach of the projection. Leave out --crs, or correct the position.",
+            ) from None
     return tracks
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fmm_dask.tracks.plane import Plane
+from fmm_dask.tracks.system import System
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,18 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class AsRead:
+    """What the source said of each fix. Unlike the plane and the rounding, more fixes do not change it."""
+
+    system: System
+    coordinates: np.ndarray  # (fix, 2) east and north, in that system's units
+    error_covariance: np.ndarray  # (fix, 3) in m^2, east and north on the ground, without the rounding
+
+    def at(self, fixes: np.ndarray) -> "AsRead":
+        return AsRead(self.system, self.coordinates[fixes], self.error_covariance[fixes])
+
+
+@dataclass(frozen=True)
 class Track:
     """Fixes in time order (ties allowed), on a plane in metres."""
 
@@ -39,10 +52,12 @@ class Track:
     # It is part of `error_covariance`, and no factor that the model learns can take the error below it.
     resolution: float = 0.0
     covariates: tuple[Covariate, ...] = ()
+    as_read: AsRead | None = None  # earlier releases did not store it
 
     def without(self, left_out: np.ndarray) -> "Track":
         arrays = ("times", "xy", "error_covariance", "sensor", "quality")
         covariates = tuple(one.at(~left_out) for one in self.covariates)
+        kept = {name: getattr(self, name)[~left_out] for name in arrays}
         return replace(
-            self, covariates=covariates, **{name: getattr(self, name)[~left_out] for name in arrays}
+            self, covariates=covariates, as_read=self.as_read and self.as_read.at(~left_out), **kept
         )
