@@ -1,14 +1,14 @@
 """For each derived quantity: which function of draws runs at which times, and which table it fills."""
 
 from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, tzinfo
 from functools import partial
 from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
 
-from fmm_dask.api.plan import Job, Plan
+from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.api.quantities import EVERY, SAMPLES, SEED
 from fmm_dask.graph import derived as graph
 from fmm_dask.graph.tasks import task
@@ -20,7 +20,7 @@ from fmm_dask.model.derived.draws import Batch, with_limits
 from fmm_dask.model.derived.occurrence import grid_over
 from fmm_dask.model.derived.regridding import regrid
 from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, subdivide
-from fmm_dask.results import cautions, derived_maps, derived_tables, tables
+from fmm_dask.results import cautions, derived_maps, derived_tables, path_length, tables
 
 _BOUT_CELLS = 2  # to a fix interval
 _OCCURRENCE_TIMES = 200_000  # beyond these, each fix interval is cut into 4 rather than 8
@@ -74,8 +74,12 @@ def speed(plan: Plan) -> Job:
     return Job([steps], finish, lambda _: plan.once(sparseness), len(edges))
 
 
+def _zone(plan: Plan) -> tzinfo:
+    return plan.options.get("timezone") or UTC
+
+
 def _days(plan: Plan) -> tuple[list[str], np.ndarray]:
-    return periods.days(plan.track, plan.options.get("timezone") or UTC)
+    return periods.days(plan.track, _zone(plan))
 
 
 def travel_between(plan: Plan, instants: np.ndarray) -> Delayed:
@@ -95,8 +99,10 @@ def rest_cells(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     return periods.cells(plan.track, plan.fix_seconds, _BOUT_CELLS, MAX_CELLS_PER_GAP)
 
 
-def _path_lengths(plan: Plan) -> Delayed:
+def _path_lengths(plan: Plan) -> Delayed | None:
     """The speed jumps from one of the model's cells to the next, so no part of the sum lies across two."""
+    if not path_length.is_known(plan.animal):
+        return None
     days = plan.clock.scaled(plan.once(_days)[1])
     cuts = np.union1d(plan.once(rest_cells)[1], days)
     intervals = np.diff(cuts) * plan.clock.hours * 3600 / plan.fix_seconds
@@ -107,9 +113,17 @@ def _path_lengths(plan: Plan) -> Delayed:
     )
 
 
+def _of_travel(plan: Plan) -> list[str]:
+    return plan.once(sparseness) + path_length.warnings(plan.animal)
+
+
 def distance(plan: Plan) -> Job:
-    finish = partial(derived_tables.distance_table, plan.track, plan.every, *plan.once(_days))
-    return Job([plan.once(_travel), plan.once(_path_lengths)], finish, lambda *_: plan.once(sparseness))
+    dates, days = plan.once(_days)
+    has_fix = np.isin(dates, periods.dates_with_a_fix(plan.track, _zone(plan)))
+    return gathered({"travel": plan.once(_travel), "lengths": plan.once(_path_lengths)}).then(
+        lambda found: derived_tables.distance_table(plan.animal, plan.every, dates, days, has_fix, **found),
+        lambda _: _of_travel(plan),
+    )
 
 
 def rest_rule(plan: Plan) -> tuple[graph.Sample, np.ndarray, Criterion | Delayed]:
@@ -171,12 +185,17 @@ def occurrence(plan: Plan) -> Job:
 
 
 def table(plan: Plan) -> Job:
-    return Job(
-        [plan.once(_travel), plan.once(_path_lengths), plan.once(_bouts)[0], plan.once(_occurrence)[2]],
-        partial(derived_tables.animal_row, plan.animal, plan.ground, plan.every),
-        lambda _travel, _lengths, found, regions: [
-            *plan.once(sparseness),
-            *cautions.of_bouts(plan.animal, found.criterion),
-            *cautions.of_regions(regions),
+    parts = {
+        "travel": plan.once(_travel),
+        "lengths": plan.once(_path_lengths) if path_length.has_detours(plan.animal) else None,
+        "bouts": plan.once(_bouts)[0],
+        "regions": plan.once(_occurrence)[2],
+    }
+    return gathered(parts).then(
+        lambda found: derived_tables.animal_row(plan.animal, plan.ground, plan.every, **found),
+        lambda found: [
+            *_of_travel(plan),
+            *cautions.of_bouts(plan.animal, found["bouts"].criterion),
+            *cautions.of_regions(found["regions"]),
         ],
     )

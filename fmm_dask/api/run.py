@@ -354,6 +354,7 @@ class Run:
         -------
         pandas.DataFrame
             A row for each day, with `distance_km`, `path_length_km`, `net_displacement_km` and `gap_share`.
+            The path length is empty if the fixes are too far apart to bound it.
         """
         return self._derive(
             "distance", id, out=out, every=every, timezone=timezone, samples=samples, seed=seed, **cluster
@@ -425,7 +426,7 @@ class Run:
         Returns
         -------
         pandas.DataFrame
-            A row for each animal: its fit, distance, path length, speed, rest and areas.
+            A row for each animal: its fit, distance, path length, speed, rest and occurrence areas.
         """
         return self._derive("table", id, out=out, every=every, samples=samples, seed=seed, **cluster)
 
@@ -739,6 +740,7 @@ class Run:
         -------
         pandas.DataFrame
             A row for each animal and `hour`, with `rate` (1 is its mean), `speed_m_s` and `daylight`.
+            An hour that the fixes never follow has no estimates, and its `days` is 0.
         """
         return self._derive("rhythm", id, out=out, samples=samples, seed=seed, **cluster)
 

@@ -57,8 +57,8 @@ def effects(plan: Plan) -> Job:
 
 def rhythm(plan: Plan) -> Job:
     track = plan.track
-    edges, hours, kept = periods.solar_hours(track, plan.fix_seconds)
-    doubts = results.of_rhythm(track, plan.fix_seconds, int(kept.sum()))
+    edges, hours, kept = periods.solar_hours(track)
+    doubts = results.of_rhythm(plan.fix_seconds, hours[kept])
     finish = partial(results.rhythm_table, track, edges, hours, kept)
     if not kept.any():
         return Job([], finish, lambda: doubts)

@@ -17,6 +17,16 @@ _LONGEST_RESOLVING_GAP = 1.5  # in periods; leaves room for jitter, but not for 
 _DAY, _FEWEST_BLOCKS, _MOST_BLOCKS = np.timedelta64(1, "D"), 6, 16
 _CLOSE_TO_A_FIX = 0.25
 _LONG_GAP = 3.5  # times the schedule's own wait: on a regular one, three missed fixes in a row
+# An animal with two bouts a day, as at dawn and dusk, has a cycle of 12 hours. Fixes follow that only if they
+# are under half of it apart. The half hour keeps a 6-hourly schedule's jitter on one side of the line.
+CLOSE_HOURS = 5.5
+_BRIEF_HOURS = 2.5  # a wait that leaves no hour far from a fix, however dense the other fixes are
+_WHOLE_HOUR = 0.9  # a schedule in clock time may start a few minutes into an hour of solar time
+_SELDOM = 0.25  # of the days. A time of day that is seen on more lends its speeds to the others.
+_MOST_UNSEEN = 0.4  # of the day: a tag may sleep through a short night, but not through half of every day
+_SAME_HEADING = 0.5  # the mean cosine of the turns: that of 60 degrees
+_FEWEST_TURNS = 10  # with fewer, random headings reach that mean too often
+_HOUR = np.timedelta64(1, "h")
 
 
 def tidy_interval(seconds: float) -> pd.Timedelta:
@@ -53,13 +63,27 @@ def days(track: Track, zone: tzinfo) -> tuple[list[str], np.ndarray]:
     return list(dates[covered].strftime("%Y-%m-%d")), np.unique(edges)
 
 
-def solar_hours(track: Track, fix_seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The instants that bound whole hours of solar time, each hour's number, and which are in no long gap."""
+def _are_followed(waits: np.ndarray) -> np.ndarray:
+    """Which of these waits, in hours, show what the animal did in the hours within them."""
+    close = waits[(waits > 0) & (waits <= CLOSE_HOURS)]
+    if not len(close):
+        return np.zeros(len(waits), bool)
+    # By time and not by count, so that bursts and tags that wake on movement are judged by their pauses.
+    usual = np.quantile(close, 0.5, weights=close, method="inverted_cdf")
+    return waits <= np.clip(_LONG_GAP * usual, _BRIEF_HOURS, CLOSE_HOURS)
+
+
+def solar_hours(track: Track) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The instants that bound whole hours of solar time, each hour's number, and which the fixes follow.
+
+    A silence of over a day is one period, under the number of its first hour.
+    """
     clock, fixes = Clock.of(track), np.unique(track.times)
     solar = sun.solar_hours(track, fixes)
     # Only near a pole, or at a wild fix, could solar time run backwards.
     solar = np.maximum.accumulate(solar)
-    short = np.diff(solar) <= max(24, _LONG_GAP * fix_seconds / 3600)
+    waits = np.diff(fixes) / _HOUR
+    short = waits <= 24
     reached = [
         np.arange(np.floor(start), end)
         for start, end in zip(solar[:-1][short], solar[1:][short], strict=True)
@@ -68,7 +92,39 @@ def solar_hours(track: Track, fix_seconds: float) -> tuple[np.ndarray, np.ndarra
     hours = hours[(hours >= solar[0]) & (hours + 1 <= solar[-1])]
     marks = np.union1d(hours, hours + 1)
     edges = clock.utc(np.interp(marks, solar, clock.scaled(fixes)))
-    return edges, marks[:-1].astype(np.int64), np.isin(marks[:-1], hours)
+    followed = np.append(0, np.cumsum(np.diff(solar) * _are_followed(waits)))
+    seen = np.diff(np.interp(marks, solar, followed)) >= _WHOLE_HOUR
+    return edges, marks[:-1].astype(np.int64), seen & np.isin(marks[:-1], hours)
+
+
+def _keeps_its_heading(xy: np.ndarray) -> bool:
+    steps = np.diff(xy, axis=0)
+    lengths = np.hypot(*steps.T)
+    headings = steps / np.where(lengths > 0, lengths, 1)[:, None]
+    cosines = (headings[:-1] * headings[1:]).sum(axis=1)
+    return len(cosines) >= _FEWEST_TURNS and bool(cosines.mean() > _SAME_HEADING)
+
+
+def bounds_path_length(track: Track) -> bool:
+    """Whether the fixes set an upper limit on how far the animal went between them.
+
+    Between fixes that are not close, it can go out and come back. They bound its path even so if they show
+    its speed at that time of day on other days, or if it keeps its heading from one such wait to the next.
+    """
+    hours = (track.times - track.times[0]) / _HOUR
+    close = np.diff(hours) <= CLOSE_HOURS
+    days, time_of_day = np.divmod(hours, 24)
+    unseen = 0.0
+    for hour in range(24):
+        in_hour = np.diff(days + np.clip(time_of_day - hour, 0, 1))  # how much of each wait lies in it
+        if in_hour[close].sum() < _SELDOM * in_hour.sum():
+            unseen += in_hour.sum()
+    return bool(unseen <= _MOST_UNSEEN * hours[-1]) or _keeps_its_heading(track.xy[np.append(~close, True)])
+
+
+def dates_with_a_fix(track: Track, zone: tzinfo) -> list[str]:
+    local = pd.DatetimeIndex(track.times, tz="UTC").tz_convert(zone).tz_localize(None)
+    return list(local.normalize().unique().strftime("%Y-%m-%d"))
 
 
 def blocks(first: np.datetime64, last: np.datetime64) -> np.ndarray:

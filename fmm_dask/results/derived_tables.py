@@ -8,6 +8,7 @@ from fmm_dask.inference.periods import gap_shares
 from fmm_dask.model.derived.bouts import Bouts
 from fmm_dask.model.derived.draws import Ground, mean_with_limits, with_limits
 from fmm_dask.model.derived.occurrence import LEVELS, Regions
+from fmm_dask.results import path_length
 from fmm_dask.results.columns import limited, limits_in_user, position_columns, utc
 from fmm_dask.results.derived_maps import cell_scale
 from fmm_dask.results.summary import summarise_animal
@@ -23,9 +24,9 @@ def _with_their_limits(columns: Estimates) -> dict[str, np.ndarray]:
     return {key: part for name, values in columns.items() for key, part in limited(name, values).items()}
 
 
-def _gap_flags(track: Track, edges: np.ndarray) -> dict[str, np.ndarray]:
+def _gap_flags(track: Track, edges: np.ndarray, has_fix: np.ndarray) -> dict[str, np.ndarray]:
     shares = gap_shares(track, edges)
-    return {"gap_share": shares, "resolved": shares <= 0.5}
+    return {"gap_share": shares, "resolved": has_fix & (shares <= 0.5)}
 
 
 def one_row(track: Track, every: pd.Timedelta, columns: Estimates) -> pd.DataFrame:
@@ -44,20 +45,23 @@ def speed_table(track: Track, edges: np.ndarray, resolved: np.ndarray, steps: np
 
 
 def distance_table(
-    track: Track,
+    animal: StoredAnimal,
     every: pd.Timedelta,
     dates: list[str],
     days: np.ndarray,
+    has_fix: np.ndarray,
     travel: np.ndarray,
-    lengths: np.ndarray,
+    lengths: np.ndarray | None,
 ) -> pd.DataFrame:
+    track = animal.track
+    metres = np.full((3, len(dates)), np.nan) if lengths is None else path_length.daily(animal, lengths)
     return pd.DataFrame(
         {"id": track.id, "date": dates, "hours": np.diff(days) / _HOUR}
         | {"interval_seconds": every.total_seconds()}
         | limited("distance_km", mean_with_limits(travel[..., 0]) / 1000)
         | limited("net_displacement_km", with_limits(travel[..., 1]) / 1000)
-        | _gap_flags(track, days)
-        | limited("path_length_km", mean_with_limits(lengths) / 1000)
+        | _gap_flags(track, days, has_fix)
+        | limited("path_length_km", metres / 1000)
     )
 
 
@@ -67,6 +71,8 @@ def bouts_table(track: Track, bouts: Bouts, places: np.ndarray) -> pd.DataFrame:
     if track.times[-1] - track.times[0] > _HOUR:
         times = [row.round("s") for row in times]
     seconds = bouts.criterion.window * clock.hours * 3600
+    fixes, edges = clock.scaled(track.times), bouts.times[0]
+    has_fix = fixes.searchsorted(edges[:-1]) < fixes.searchsorted(edges[1:], side="right")
     return pd.DataFrame(
         {"id": track.id, "state": np.where(bouts.resting, "rest", "travel")}
         | limited("start", [row[:-1] for row in times])
@@ -77,7 +83,7 @@ def bouts_table(track: Track, bouts: Bouts, places: np.ndarray) -> pd.DataFrame:
         | limited("y", user[..., 1])
         | position_columns(track, places[0])
         | {"interval_seconds": round(seconds, 6), "rest_speed_m_s": bouts.criterion.step / seconds}
-        | _gap_flags(track, clock.utc(bouts.times[0]))
+        | _gap_flags(track, clock.utc(edges), has_fix)
     )
 
 
@@ -86,7 +92,7 @@ def animal_row(
     ground: Ground,
     every: pd.Timedelta,
     travel: np.ndarray,
-    lengths: np.ndarray,
+    lengths: np.ndarray | None,
     bouts: Bouts,
     regions: Regions,
 ) -> pd.DataFrame:
@@ -109,7 +115,7 @@ def animal_row(
         row |= limited(f"area_{100 * level:.0f}_km2", area / 1e6)
     row["cell_size_m"] = regions.grid.size / cell_scale(track.plane, ground)
     row["gap_share"] = gap_shares(track, track.times[[0, -1]])[0]
-    length = mean_with_limits(lengths.sum(1))
+    length = path_length.whole(animal, lengths)
     row |= limited("path_length_km", length / 1000) | limited("path_length_km_per_day", length / 1000 / days)
     row |= limited("path_speed_m_s", length / (days * 86400))
     return pd.DataFrame([row]).astype({"outliers": "Int64"})

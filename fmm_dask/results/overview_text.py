@@ -6,6 +6,8 @@ from typing import Any
 
 from fmm_dask.results.overview import NOTABLE_GAP_SHARE, WINDOW_HOURS
 from fmm_dask.results.summary_text import (
+    PATH_HEADING,
+    PATH_MEANING,
     amount,
     animal_details,
     closing_lines,
@@ -17,6 +19,12 @@ from fmm_dask.tracks.describe import aligned, counted, length_in_words, printabl
 from fmm_dask.tracks.table import listed
 
 _MOST_ROWS = 20  # in a notebook
+_NO_DETOURS, _FIX_TO_FIX = "no-detour km/d", "fix-to-fix km/d"
+_DISTANCES = {
+    PATH_HEADING: PATH_MEANING,
+    _NO_DETOURS: "the path length in km a day, without the detours round the barrier that `table` adds",
+    _FIX_TO_FIX: "the line through the fixes in km a day, errors included, where there is no path length",
+}
 
 
 def _limits(estimate: dict[str, float], unit: str, factor: float = 1) -> str:
@@ -32,26 +40,30 @@ def _is_unconverged(animal: dict[str, Any]) -> bool:
     return any("converge" in text for text in animal["warnings"])
 
 
-def _travel(found: dict[str, Any], has_barrier: bool) -> tuple[str, str]:
+def _travel(found: dict[str, Any]) -> tuple[str, str]:
     if (length := found["path_length_km"]) is None:
         km = found["fix_to_fix_km"]
-        far = f"{amount(km)} km from fix to fix, errors included. `table` gives an estimate with limits."
-        return far, f"{amount(km / found['days'])} km a day, likewise."
-    detours = " Detours round the barrier add to that, and `table` includes them." * has_barrier
+        far = f"{amount(km)} km from fix to fix, errors included. `table` gives a distance with limits."
+        return far, f"{amount(km / found['days'])} km a day from fix to fix."
+    path = "path without detours" if found["omits_detours"] else "path"
+    far = f"{_limits(length, f'km of {path}')}, following every turn. Turns between fixes rest on the model."
+    if found["omits_detours"]:
+        far += " The path length in `table` adds the detours round the barrier."
     return (
-        f"{_limits(length, 'km')}, following every turn. Turns between fixes rest on the model.{detours}",
-        f"{_limits(length, 'km a day', 1 / found['days'])}, and over {amount(found['fast_km_h'])} km/h for a "
-        "twentieth of the time.",
+        far,
+        f"{_limits(length, 'km a day', 1 / found['days'])} of {path}, and over "
+        f"{amount(found['fast_km_h'])} km/h for a twentieth of the time.",
     )
 
 
 def _when(daily: dict[str, Any] | None) -> str:
     if daily is None:
-        return "This run shows no daily cycle: it needs the default model, and several fixes a day for days."
+        return "Not known. That needs the default model, and fixes round the clock on several days."
     most, least = daily["most"], daily["least"]
     return (
-        f"Most at {_hours(most)} {daily['clock']} ({most['rate']:.1f} times its mean), and least at "
-        f"{_hours(least)} ({least['rate']:.1f}). `rhythm` gives limits."
+        f"Most at {_hours(most)} {daily['clock']} (its activity over those hours is {most['rate']:.1f} times "
+        f"the mean), and least at {_hours(least)} ({least['rate']:.1f}). `rhythm` gives the straight step in "
+        "each single hour, with limits."
     )
 
 
@@ -68,17 +80,16 @@ def _trust(animal: dict[str, Any]) -> str:
     return checked + gaps + " Read the warnings." * bool(animal["warnings"])
 
 
-def _animal_lines(animal: dict[str, Any], has_barrier: bool) -> list[str]:
+def _animal_lines(animal: dict[str, Any]) -> list[str]:
     found, outliers = animal["overview"], animal["outliers"]
-    far, fast = _travel(found, has_barrier)
-    returns = "It keeps returning. " * animal["home_range"]
+    far, fast = _travel(found)
     error = f"A usual fix is off by {_limits(animal['parameters']['error_metres'], 'm')} along each axis. "
     error += "" if outliers is None else f"{counted(outliers, 'probable outlier')}. "
     topics = {
         "How far": far,
         "How fast": fast,
         "When active": _when(found["daily_activity"]),
-        "Range": f"{returns}95 % of its fixes are within {length_in_words(1000 * found['radius_95_km'])} of "
+        "Range": f"95 % of its fixes are within {length_in_words(1000 * found['radius_95_km'])} of "
         "their centre. `home-range` judges whether it is resident, and gives the area.",
         "Fixes": error + shared_error_phrase(animal),
         "Trust": _trust(animal),
@@ -90,18 +101,31 @@ def _animal_lines(animal: dict[str, Any], has_barrier: bool) -> list[str]:
     return [heading, *(paragraph(f"  {topic:<13}", text) for topic, text in topics.items())]
 
 
+def _km_a_day(found: dict[str, Any]) -> dict[str, float]:
+    """The animal's figure under its own heading, so that no column holds two kinds of distance."""
+    if (length := found["path_length_km"]) is None:
+        return {_FIX_TO_FIX: found["fix_to_fix_km"] / found["days"]}
+    return {_NO_DETOURS if found["omits_detours"] else PATH_HEADING: length["median"] / found["days"]}
+
+
+def _distance_headings(animals: list[dict[str, Any]]) -> list[str]:
+    used = {heading for animal in animals for heading in _km_a_day(animal["overview"])}
+    return [heading for heading in _DISTANCES if heading in used]
+
+
 def study_rows(animals: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [["id", "fixes", "days", "km a day", "most active", "radius km", "error m", "outliers", "trust"]]
+    distances = _distance_headings(animals)
+    rows = [["id", "fixes", "days", *distances, "most active", "radius km", "error m", "outliers", "trust"]]
     for animal in animals:
         found, outliers = animal["overview"], animal["outliers"]
-        length, daily = found["path_length_km"], found["daily_activity"]
+        km, daily = _km_a_day(found), found["daily_activity"]
         trust = "warning" if animal["warnings"] else "long gaps" if _is_gappy(animal) else "ok"
         rows.append(
             [
                 animal["id"],
                 f"{animal['fixes']:,}",
                 amount(found["days"]),
-                amount((length["median"] if length else found["fix_to_fix_km"]) / found["days"]),
+                *(amount(km[heading]) if heading in km else "-" for heading in distances),
                 _hours(daily["most"]) if daily else "-",
                 amount(found["radius_95_km"]),
                 amount(animal["parameters"]["error_metres"]["median"]),
@@ -112,12 +136,10 @@ def study_rows(animals: list[dict[str, Any]]) -> list[list[str]]:
     return rows
 
 
-def _legend(summary: dict[str, Any]) -> str:
-    first = summary["animals"][0]
-    how = "follows every turn" if first["overview"]["path_length_km"] else "is from fix to fix"
-    how += ", without detours round the barrier" * bool(summary["settings"]["barrier"])
-    clock = "solar time" if first["crs"] else "UTC"
-    return f"km a day {how}. Hours are {clock}. The radius holds 95 % of the fixes."
+def _legend(animals: list[dict[str, Any]]) -> str:
+    distances = " ".join(f"{heading} is {_DISTANCES[heading]}." for heading in _distance_headings(animals))
+    clock = "solar time" if animals[0]["crs"] else "UTC"
+    return f"{distances} Hours are {clock}. The radius holds 95 % of the fixes."
 
 
 def _study_warnings(animals: list[dict[str, Any]]) -> list[str]:
@@ -137,14 +159,16 @@ def format_summary(summary: dict[str, Any], details: bool = False) -> str:
     )
     if details or len(animals) == 1:
         for animal in animals:
-            lines += ["", *_animal_lines(animal, bool(summary["settings"]["barrier"]))]
+            lines += ["", *_animal_lines(animal)]
             lines += animal_details(animal) if details else []
             lines += [paragraph("  Warning: ", warning) for warning in animal["warnings"]]
         advice = "Brackets hold 95 % limits." + " --details adds the model's own figures." * (not details)
     else:
-        lines += ["", *aligned(study_rows(animals), right=(1, 2, 3, 5, 6, 7))]
+        rows = study_rows(animals)
+        numbers = [index for index, name in enumerate(rows[0]) if name not in ("id", "most active", "trust")]
+        lines += ["", *aligned(rows, right=tuple(numbers))]
         lines += [paragraph("Warning: ", warning) for warning in _study_warnings(animals)]
-        advice = f"{_legend(summary)} For limits, choose an animal with --id, or use `table`."
+        advice = f"{_legend(animals)} For limits, choose an animal with --id, or use `table`."
     return "\n".join([*lines, "", *closing_lines(summary, details), paragraph("", advice)])
 
 
@@ -158,7 +182,7 @@ def as_html(summary: dict[str, Any]) -> str:
     header, *rows = study_rows(animals)
     cells = [[tagged("th", cell) for cell in header], *([tagged("td", cell) for cell in row] for row in rows)]
     title = f"{counted(len(summary['animals']), 'animal')} of {summary['source']}"
-    notes = [f"{more:,} more are not shown. " * (more > 0) + _legend(summary)]
+    notes = [f"{more:,} more are not shown. " * (more > 0) + _legend(animals)]
     notes += [f"Warning: {text}" for text in _study_warnings(animals) + summary["warnings"]]
     table = tagged("caption", title) + "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
     paragraphs = "".join(tagged("p", note) for note in notes)

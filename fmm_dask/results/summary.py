@@ -12,6 +12,7 @@ from fmm_dask.inference.settings import MAX_ITERATIONS
 from fmm_dask.model.observation.stated import far_beyond_error, spread
 from fmm_dask.model.sampler.diagnostics import is_poor, judged
 from fmm_dask.model.sampler.schedule import make_schedule, sweeps_needed
+from fmm_dask.results import path_length
 from fmm_dask.results.overview import overview
 from fmm_dask.sensors import ARGOS
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
@@ -257,13 +258,22 @@ def _notes(run: StoredRun, animals: list[StoredAnimal]) -> list[str]:
     return notes
 
 
+def _with_overview(animal: StoredAnimal) -> dict[str, Any]:
+    """The warning on the path length goes only where that figure would."""
+    found = summarise_animal(animal)
+    return found | {
+        "warnings": found["warnings"] + path_length.warnings(animal),
+        "overview": overview(animal),
+    }
+
+
 def summarise_run(run: StoredRun, ids: Any = None) -> dict[str, Any]:
     manifest, animals = run.manifest, run.animals(ids)
     return {
         "source": manifest.reading["source"],
         "package_version": manifest.package_version,
         "settings": manifest.settings.to_json(),
-        "animals": [summarise_animal(animal) | {"overview": overview(animal)} for animal in animals],
+        "animals": [_with_overview(animal) for animal in animals],
         "not_fitted": [
             {"id": entry.id, "status": entry.status, "reason": entry.reason}
             for entry in manifest.animals

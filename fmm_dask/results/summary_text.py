@@ -18,6 +18,9 @@ _KERNEL_MEANINGS = {
     "resident": "persistent with jitter, or in a home range",
 }
 _WIDTH = 100
+# `summary` and `table` show this figure alike.
+PATH_HEADING = "path km/d"
+PATH_MEANING = "the path length in km a day, which follows every turn and rests on the model"
 
 
 def kernel_meaning(name: str, switching: bool) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.inference.periods import CLOSE_HOURS
 from fmm_dask.model.derived.draws import mean_with_limits, with_limits
 from fmm_dask.model.derived.effects import Effects
 from fmm_dask.model.derived.habitat import STATES, Tally
@@ -13,7 +14,7 @@ from fmm_dask.results.columns import limited
 from fmm_dask.results.overview import NOTABLE_GAP_SHARE
 from fmm_dask.results.summary_text import amount
 from fmm_dask.tracks import sun
-from fmm_dask.tracks.describe import length_of_time
+from fmm_dask.tracks.describe import counted, length_of_time
 from fmm_dask.tracks.table import listed
 from fmm_dask.tracks.track import Track
 
@@ -52,10 +53,15 @@ def rhythm_table(
     found: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> pd.DataFrame:
     metres, rate = found or np.full((2, 3, HOURS), np.nan)
-    hour, light = hours[kept] % HOURS, np.full(HOURS, np.nan)
-    days = np.bincount(hour, minlength=HOURS)
-    if track.plane.crs is not None and kept.any():
-        np.divide(np.bincount(hour, sun.daylight(track, edges)[kept], HOURS), days, out=light, where=days > 0)
+    days, light = np.bincount(hours[kept] % HOURS, minlength=HOURS), np.full(HOURS, np.nan)
+    if track.plane.crs is not None and len(hours):
+        # The sun is known in the hours without fixes too.
+        whole = np.append(np.diff(hours) == 1, True)
+        hour = hours[whole] % HOURS
+        count = np.bincount(hour, minlength=HOURS)
+        np.divide(
+            np.bincount(hour, sun.daylight(track, edges)[whole], HOURS), count, out=light, where=count > 0
+        )
     return pd.DataFrame(
         {"id": track.id, "hour": np.arange(HOURS)}
         | limited("rate", rate)
@@ -64,12 +70,29 @@ def rhythm_table(
     )
 
 
-def of_rhythm(track: Track, fix_seconds: float, hours: int) -> list[str]:
-    if hours < _FEW_DAYS * HOURS:
-        return [f"The daily rhythm rests on {hours / HOURS:.1f} days, too few to say what is usual."]
-    return [
-        f"With fixes {length_of_time(fix_seconds)} apart, the rhythm between them rests on the model."
-    ] * (fix_seconds > 3600 * _SPARSE_HOURS)
+def of_rhythm(fix_seconds: float, hours: np.ndarray) -> list[str]:
+    """`hours` are the numbers of those that count."""
+    days = np.bincount(hours % HOURS, minlength=HOURS)
+    if not days.any():
+        return [
+            f"The daily rhythm is left empty. It needs whole hours between fixes under {CLOSE_HOURS} h apart."
+        ]
+    texts = []
+    if not days.all():
+        texts.append(
+            f"The fixes say nothing of {(days == 0).sum()} of the day's hours, which are left empty. "
+            "The animal may be most active in those. Each rate is over the mean of the hours that were seen."
+        )
+    if (fewest := days[days > 0].min()) < _FEW_DAYS:
+        texts.append(
+            f"The daily rhythm rests on {counted(int(fewest), 'day')} at some hours, too few to say "
+            "what is usual."
+        )
+    elif fix_seconds > 3600 * _SPARSE_HOURS:
+        texts.append(
+            f"With fixes {length_of_time(fix_seconds)} apart, the rhythm between them rests on the model."
+        )
+    return texts
 
 
 class Use(NamedTuple):

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from fmm_dask.results.summary_text import amount
+from fmm_dask.results.summary_text import PATH_HEADING, PATH_MEANING, amount
 from fmm_dask.tracks.describe import aligned, length_of_time
 
 _ESTIMATES = {
-    "km a day": ("distance_km_per_day", 1),
-    "path km/d": ("path_length_km_per_day", 1),
+    "steps km/d": ("distance_km_per_day", 1),
+    PATH_HEADING: ("path_length_km_per_day", 1),
     "net km": ("net_displacement_km", 1),
     "rest %": ("rest_share", 100),
-    "50 % km2": ("area_50_km2", 1),
-    "95 % km2": ("area_95_km2", 1),
+    "occ. 50 %": ("area_50_km2", 1),
+    "occ. 95 %": ("area_95_km2", 1),
 }
 
 
@@ -26,8 +26,15 @@ def format_animals(table: pd.DataFrame) -> str:
         rows.append(
             [row["id"], f"{row.fixes:,}", amount(row.days), length_of_time(row.interval_seconds), *values]
         )
-        rows.append([*[""] * 4, *map("{}-{}".format, lowers, uppers)])
-    note = "Under each estimate are its 95 % limits. For every column, add --out table.csv."
-    if "path km/d" in shown:
-        note += "\nkm a day is in straight steps. path km/d follows every turn, and rests on the model."
-    return "\n".join([*aligned(rows, right=tuple(range(1, len(rows[0])))), "", note])
+        limits = [
+            "" if lower == "-" else f"{lower}-{upper}" for lower, upper in zip(lowers, uppers, strict=True)
+        ]
+        rows.append([*[""] * 4, *limits])
+    notes = [
+        "Under each estimate are its 95 % limits. For every column, add --out table.csv.",
+        "steps km/d is the distance in straight steps, in km a day.",
+    ]
+    if PATH_HEADING in shown:
+        notes.append(f"{PATH_HEADING} is {PATH_MEANING}.")
+    notes.append("occ. is the occurrence area in km2: where the animal was, and not its home range.")
+    return "\n".join([*aligned(rows, right=tuple(range(1, len(rows[0])))), "", *notes])

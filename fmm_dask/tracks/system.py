@@ -21,7 +21,8 @@ class System:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "System":
-        return cls(**fields | {"plane": fields["plane"] and Plane.from_json(fields["plane"])})
+        plane = None if fields["plane"] is None else Plane.from_json(fields["plane"])
+        return cls(fields["are_degrees"], fields["datum"], plane, fields["west_limit"])
 
     def metres_per_unit(self, values: np.ndarray) -> np.ndarray:
         """East and north, in the middle of these positions."""

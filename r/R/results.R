@@ -38,7 +38,7 @@ fmm_contacts <- function(run, within, ...) from_run("contacts", "points", run, l
 #'
 #' Each function is the command of its name.
 #'
-#' * `fmm_table()`: each animal's distance, speed, rest and areas.
+#' * `fmm_table()`: each animal's distance, speed, rest and occurrence areas.
 #' * `fmm_distance()`, `fmm_speed()`, `fmm_activity()`: those by day and over time.
 #' * `fmm_rhythm()`: activity by the hour of local solar time.
 #' * `fmm_effects()`: the factor on speed of each of the fit's `covariates`.

@@ -52,7 +52,7 @@ Each function is the command of its name.
 }
 \details{
 \itemize{
-\item \code{fmm_table()}: each animal's distance, speed, rest and areas.
+\item \code{fmm_table()}: each animal's distance, speed, rest and occurrence areas.
 \item \code{fmm_distance()}, \code{fmm_speed()}, \code{fmm_activity()}: those by day and over time.
 \item \code{fmm_rhythm()}: activity by the hour of local solar time.
 \item \code{fmm_effects()}: the factor on speed of each of the fit's \code{covariates}.

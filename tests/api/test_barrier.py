@@ -12,6 +12,7 @@ import shapely
 import fmm_dask
 from fmm_dask import InputError, StoreError
 from fmm_dask.results.figures.content import broken_at_land
+from fmm_dask.results.overview_text import format_summary
 
 pytestmark = pytest.mark.system
 
@@ -98,6 +99,17 @@ def share_crossing(run, name, on):
     return shapely.intersects(
         SCENES[name][1], shapely.linestrings(in_metres(name, draws), indices=draws.draw)
     ).mean()
+
+
+def test_a_path_length_that_omits_detours_says_so(run, on):
+    asked = {"id": ["peninsula", "open sea"], "samples": 40} | on
+    table, days = run.table(**asked).path_length_km, run.distance(**asked)
+    coastal, offshore = (animal["overview"] for animal in run.summary(asked["id"])["animals"])
+    assert coastal["omits_detours"] and coastal["path_length_km"]["median"] < table[0]
+    assert not offshore["omits_detours"] and offshore["path_length_km"]["median"] == table[1]
+    np.testing.assert_allclose(days.groupby("id", sort=False).path_length_km.sum(), table)
+    assert "path km/d  no-detour km/d" in format_summary(run.summary())
+    assert "of path without detours" in format_summary(run.summary("peninsula"))
 
 
 @pytest.mark.parametrize("name", COASTAL)

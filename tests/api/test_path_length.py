@@ -1,9 +1,15 @@
 """The distance travelled at no stated step."""
 
+import html
+
 import numpy as np
 import pytest
 
 import fmm_dask
+from fmm_dask.api import recipes
+from fmm_dask.api.plan import Plan
+from fmm_dask.results.overview_text import format_summary
+from fmm_dask.results.summary_text import amount
 from fmm_dask.results.table_text import format_animals
 
 LENGTH = ["path_length_km", "path_length_km_lower", "path_length_km_upper"]
@@ -60,10 +66,30 @@ def test_the_days_add_up_in_any_zone(run, table, on):
     row = table.iloc[0]
     assert run.distance(samples=100, **on).path_length_km.sum() == pytest.approx(row.path_length_km)
     local = run.distance(samples=100, timezone="Asia/Kathmandu", **on)
-    assert local.path_length_km.sum() == pytest.approx(row.path_length_km, rel=0.02)
+    assert local.path_length_km.sum() == pytest.approx(row.path_length_km)
     assert row.path_length_km_per_day == pytest.approx(row.path_length_km * 24 / 25)
     assert row.path_speed_m_s == pytest.approx(row.path_length_km * 1000 / (25 * 3600))
     assert "path km/d" in format_animals(table)
+
+
+def test_the_chains_measure_the_same_length_as_drawn_paths(run, table, client):
+    """The days are shares of the chains' figure, so their sum could not show a difference."""
+    by_day = client.compute(recipes._path_lengths(Plan(run._stored.animal(), {}))).result()
+    assert by_day.sum(1).mean() / 1000 == pytest.approx(table.path_length_km[0], rel=0.02)
+
+
+def test_it_is_one_figure_wherever_it_appears(run, table, on, tmp_path):
+    row, summary = table.iloc[0], run.summary()
+    assert list(summary["animals"][0]["overview"]["path_length_km"].values()) == list(row[LENGTH])
+    assert list(run.table(samples=40, seed=1, **on).iloc[0][LENGTH]) == list(row[LENGTH])
+    value, lower, upper = (amount(row[f"path_length_km_per_day{part}"]) for part in ("", "_lower", "_upper"))
+    assert f"{value} km a day ({lower} to {upper}) of path" in format_summary(summary)
+    heading, cells = format_animals(table).splitlines()[:2]
+    assert cells[: heading.index("path km/d") + len("path km/d")].endswith(f" {value}")
+    assert "<th>path km/d</th>" in run._repr_html_() and f"<td>{value}</td>" in run._repr_html_()
+    run.report(tmp_path / "report.html", **on)
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert f"long, or {value} km ({lower} to {upper}) a day" in page
 
 
 @pytest.mark.parametrize("model", [{"kernels": "bm", "iterations": 100}, {"refine": False}], ids=str)

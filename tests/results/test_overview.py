@@ -46,6 +46,19 @@ def test_the_overview_is_true_of_the_animal(run):
     assert day["radius_95_km"] == pytest.approx(10, abs=0.2)  # from the middle of its 20 km
 
 
+def test_the_summary_agrees_with_the_tables(run, client):
+    on = {"client": client, "progress": False, "samples": 40}
+    table, rhythm = run.table(**on).set_index("id"), run.rhythm(**on)
+    for animal in run.summary()["animals"]:
+        found, row = animal["overview"], table.loc[animal["id"]]
+        assert (found["days"], found["gap_share"]) == pytest.approx((row.days, row.gap_share))
+        assert list(animal["parameters"]["error_metres"].values()) == list(row.filter(like="error_m"))
+        most, hours = found["daily_activity"]["most"], rhythm[rhythm.id == animal["id"]]
+        busiest = hours.nlargest(4, "rate")
+        assert set(busiest.hour) == {(most["from_hour"] + hour) % 24 for hour in range(4)}
+        assert most["rate"] == pytest.approx(busiest.rate.mean(), rel=0.05)
+
+
 def test_one_animal_leads_with_itself_and_a_study_has_a_line_for_each(run, unconverged):
     text, details = (format_summary(run.summary(id="night"), details) for details in (False, True))
     topics = [

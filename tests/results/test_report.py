@@ -106,6 +106,13 @@ def test_the_numbers_are_those_of_the_commands(written, client):
     pd.testing.assert_frame_equal(table, written[2][0].derived["table"])
 
 
+def test_each_distance_and_area_of_the_herd_says_which_it_is(written):
+    text = words(written[0])
+    for label in ("Distance in steps, km a day", "Path length, km a day", "95 % occurrence, km²"):
+        assert label in text
+    assert "km a day in straight steps, and the model" in text
+
+
 def test_names_are_escaped_and_never_reach_bokeh(written):
     markup, text = written[0].read_text(encoding="utf-8"), words(written[0])
     for name in (*NAMES, FILE_NAME):

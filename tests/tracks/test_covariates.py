@@ -74,8 +74,8 @@ def test_daylight_runs_from_sunrise_to_sunset():
 def test_solar_time_runs_on_across_the_antimeridian():
     lon = (np.linspace(179, 181, 13) + 180) % 360 - 180
     [track] = read(None, lon=lon).tracks
-    edges, hours, kept = periods.solar_hours(track, 6 * 3600)
-    assert hours[0] == 12 and kept.all() and len(hours) == 72
+    edges, hours, _ = periods.solar_hours(track)
+    assert list(hours) == list(range(12, 84))
     np.testing.assert_allclose(np.diff(edges) / np.timedelta64(1, "h"), 1, atol=0.01)
 
 

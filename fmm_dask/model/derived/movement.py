@@ -38,12 +38,11 @@ def travel(batch: Batch, times: np.ndarray, steps: np.ndarray, days: np.ndarray)
 
 
 def path_lengths(batch: Batch, edges: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """(draw, day) the path length, or NaN if paths have no velocity. `days` index the `edges`.
+    """(draw, day) the length of paths that have a velocity. `days` index the `edges`.
 
     A sum of chords would cut every corner, however short they were. The speed at an instant cuts none.
     """
     motion = batch.motion(middles(edges))
-    if motion is None:
-        return np.full((len(batch.draws), len(days) - 1), np.nan)
+    assert motion is not None
     position, half = motion[..., :2], motion[..., 2:] * np.diff(edges)[:, None] / 2
     return np.add.reduceat(batch.ground.lengths(position - half, position + half), days[:-1], axis=1)

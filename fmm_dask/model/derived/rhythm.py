@@ -8,6 +8,7 @@ import numpy as np
 from fmm_dask.model.derived.draws import with_limits
 
 HOURS = 24
+FEWEST_DAYS = 3  # on which every hour must be seen, before any is called the most active
 _DRAWS = 2000
 
 

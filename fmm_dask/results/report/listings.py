@@ -33,13 +33,13 @@ def animal_row(material: Material, with_length: bool) -> dict[str, str]:
         "Start": f"{row.start:%Y-%m-%d}",
         "Days": amount(row.days),
         "Step": length_of_time(row.interval_seconds),
-        "Distance, km": estimate(row, "distance_km"),
-        "km a day": estimate(row, "distance_km_per_day"),
+        "Distance in steps, km": estimate(row, "distance_km"),
+        "Distance in steps, km a day": estimate(row, "distance_km_per_day"),
         **({"Path length, km a day": length} if with_length else {}),
         "Net displacement, km": estimate(row, "net_displacement_km"),
         "Rest, %": estimate(row, "rest_share", factor=100),
-        "50 % area, km²": estimate(row, "area_50_km2"),
-        "95 % area, km²": estimate(row, "area_95_km2"),
+        "50 % occurrence, km²": estimate(row, "area_50_km2"),
+        "95 % occurrence, km²": estimate(row, "area_95_km2"),
         "Error, m": estimate(row, "error_m"),
         "Outliers": "-" if pd.isna(row.outliers) else f"{row.outliers:,}",
     }
@@ -64,7 +64,7 @@ def bouts(material: Material, room: Room) -> Listing:
     )
     note = f"Model-labelled, not observed: rest is a usual step of under {step} m in {window}."
     if not table["resolved"].all():
-        note += " A bout in a gap has no fixes for most of its time, so its state is a guess."
+        note += " A bout in a gap has no fixes for most or all of its time, so its state is a guess."
     if len(rows) < len(table):
         note += f" These are the {len(rows)} longest of {len(table):,} bouts."
     return Listing(rows, note)

@@ -195,7 +195,7 @@ def daily_charts(material: Material, time: Range1d) -> list[figure]:
         "t", "distance_km_lower", "t", "distance_km_upper", source=source, color=INK, line_width=0.8
     )
     tips, dot = (
-        {"Day": "@t{%F}", "Hours": "@hours{0.[0]}", "km": shown("distance_km")},
+        {"Day": "@t{%F}", "Hours": "@hours{0.[0]}", "In steps, km": shown("distance_km")},
         4 if len(days) < 200 else 1,
     )
     if material.has_path_length:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from fmm_dask.model.derived.rhythm import FEWEST_DAYS
 from fmm_dask.results.figures.content import origin_of
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.summary import MIRRORED
@@ -88,8 +89,8 @@ def _range_finding(row: pd.Series) -> str:
 
 
 def _rhythm_finding(rhythm: pd.DataFrame) -> str:
-    if rhythm["rate"].isna().any():
-        return "The track does not cover every hour of the day."
+    if rhythm["days"].min() < FEWEST_DAYS:
+        return "When it is most active is not known. That needs fixes round the clock on several days."
     most, least = rhythm.loc[rhythm["rate"].idxmax()], rhythm.loc[rhythm["rate"].idxmin()]
     if most.rate_lower <= least.rate_upper:
         return "No hour of the day stands out."
@@ -134,7 +135,8 @@ def findings(summary: dict[str, Any], material: Material) -> dict[str, str]:
             else {}
         ),
         "Space": f"It spent half of this time within {estimate(row, 'area_50_km2', 'km²')}, and 95 % within "
-        f"{estimate(row, 'area_95_km2', 'km²')}. That is where it was, and not a home range.",
+        f"{estimate(row, 'area_95_km2', 'km²')}. Those are its occurrence areas: where it was, and not "
+        "a home range.",
         "Home range": _range_finding(material.derived["home_range"].iloc[0]),
         **({"Movement": manner} if manner else {}),
         "Error": error,
@@ -151,7 +153,7 @@ def herd_finding(materials: list[Material]) -> str:
     first, last = day(table["start"].min()), day(table["end"].max())
     return (
         f"The {len(table):,} animals have {table['fixes'].sum():,} fixes, from {first} to {last}. "
-        f"They covered {_span(amount(daily.min()), amount(daily.max()))} km a day, "
+        f"They covered {_span(amount(daily.min()), amount(daily.max()))} km a day in straight steps, "
         f"and the model labels {_span(f'{rest.min():.0f}', f'{rest.max():.0f}')} % of their time as rest."
     )
 
