@@ -324,7 +324,7 @@ class FitPlan:
 
     def _resuming(self, stored: Manifest) -> "FitPlan":
         location, settings = self.location, self.manifest.settings
-        done = [entry for entry in self.pending() if root.is_complete(location, settings, entry)]
+        done = [entry for entry in self.pending() if root.is_complete(location, stored, entry)]
         plan = self._with([replace(entry, status="fitted") for entry in done])
         plan = replace(plan, resumes=True, has_banks=root.has_banks(location, settings))
         finished = stored.finished and not any(entry.status == "failed" for entry in stored.animals)

@@ -99,7 +99,7 @@ def _chunks(
 def _summarise(
     source: Source, chunk: tuple[np.ndarray, Stretch | None], error: Error, reported: bool
 ) -> np.ndarray:
-    ensemble = ensemble_of(source)
+    ensemble = ensemble_of(source).with_drift() if error else ensemble_of(source)
     moments = ensemble.moments(*chunk)
     if stated := source.stated(error):
         mixture.add_error_variance(ensemble, moments, *stated)
@@ -138,7 +138,7 @@ def batches(source: Source, count: int, times: int) -> list[tuple[slice, float]]
 def _draw(
     source: Source, queries: np.ndarray, count: int, part: slice, seed: int, error: Error
 ) -> np.ndarray:
-    batch = Batch(ensemble_of(source), count, part, seed)
+    batch = Batch(ensemble_of(source).with_drift() if error else ensemble_of(source), count, part, seed)
     rng = batch.generator()
     paths = batch.ensemble.paths(batch.draws, queries, rng)
     if stated := source.stated(error):

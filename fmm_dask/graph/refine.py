@@ -95,6 +95,7 @@ def have_converged(subject: Subject, parts: list[Part], already: bool) -> bool:
 
 def save_refined(subject: Subject, averaged: Arrays, parts: list[Part]) -> None:
     settings, draws = subject.job.settings, _draws(subject, parts)
+    subject.save(findings.of_rates(_target_of(subject), draws))
     subject.save(
         findings.of_chains(settings, track_of(subject), averaged["probability"], _target_of(subject), draws)
     )

@@ -10,7 +10,7 @@ from fmm_dask.inference.ground import ground_under
 from fmm_dask.inference.settings import Settings
 from fmm_dask.model.barrier import region
 from fmm_dask.model.observation.stated import far_beyond_error
-from fmm_dask.model.rate.ladder import running_median
+from fmm_dask.model.observation.trips import running_median
 from fmm_dask.tracks.layers import Layer
 from fmm_dask.tracks.track import Track
 

@@ -10,10 +10,11 @@ from fmm_dask.model.kernels.banks import Bank
 from fmm_dask.model.kernels.dynamics import make_kernels
 from fmm_dask.model.kernels.shapes import KERNELS
 from fmm_dask.model.kernels.state_space import unpack
+from fmm_dask.model.observation.evidence import shows_drift
 from fmm_dask.model.observation.mixture import POOR_ARGOS, make_fixes
-from fmm_dask.model.rate.cells import FINEST, Grid, make_grid, with_covariates
-from fmm_dask.model.rate.ladder import running_median
-from fmm_dask.model.sampler import starting
+from fmm_dask.model.observation.trips import running_median
+from fmm_dask.model.rate.cells import FINEST_CUTTING, Cutting, Grid, make_grid, with_covariates
+from fmm_dask.model.sampler import target
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.schedule import typical_interval
 from fmm_dask.sensors import GPS
@@ -45,25 +46,28 @@ def _fix_times(track: Track) -> np.ndarray:
     return Clock.of(track).scaled(track.times) / interval_of(track)
 
 
-def grid_of(track: Track, width: float = FINEST) -> Grid:
+def grid_of(track: Track, cutting: Cutting = FINEST_CUTTING) -> Grid:
     clock, interval = Clock.of(track), interval_of(track)
     day_phase = (clock.start - clock.start.astype("datetime64[D]")) / np.timedelta64(1, "D")
-    return make_grid(_fix_times(track), 24 / (clock.hours * interval), float(day_phase), width)
+    return make_grid(_fix_times(track), 24 / (clock.hours * interval), float(day_phase), cutting)
 
 
 def make_target(track: Track, settings: Settings, banks: list[Bank]) -> Target:
     """`banks` are those of the `sampled_kernels`."""
     (stated, sensor), stands_for = stated_errors(track, settings), sampled_kernels(settings)[1]
     group = np.where((sensor != GPS) & np.isin(track.quality, ["B", "Z"]), POOR_ARGOS, sensor)
-    fixes = make_fixes(track.xy - centre_of(track), stated, group, track.resolution)
-    grid = grid_of(track, starting.cell_width(_fix_times(track), fixes))
+    interval_seconds = interval_of(track) * Clock.of(track).hours * 3600
+    drift = shows_drift(_fix_times(track)[sensor == GPS] * interval_seconds, len(sensor))
+    fixes = make_fixes(track.xy - centre_of(track), stated, group, track.resolution, drift=drift)
+    grid = grid_of(track, target.cutting_of(_fix_times(track), fixes, interval_seconds))
     if track.covariates:
         grid = with_covariates(grid, covariates.in_cells(track, grid.edges / grid.edges[-1]))
-    return starting.make_target(
+    return target.make_target(
         grid,
         fixes,
         make_kernels([unpack(bank.form) for bank in banks]),
         np.bincount(stands_for[stands_for >= 0]),
         settings.errors,
+        interval_seconds,
         known_error=settings.error is not None,
     )

@@ -16,6 +16,7 @@ from fmm_dask.model.observation import mixture
 from fmm_dask.model.sampler import diagnostics, recording, schedule
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
+from fmm_dask.model.specification import Movement
 from fmm_dask.sensors import GPS
 from fmm_dask.tracks.track import Track
 
@@ -155,13 +156,27 @@ def _whole(record: np.ndarray | Iterator[np.ndarray]) -> np.ndarray:
     return record if isinstance(record, np.ndarray) else np.concatenate(list(record), axis=-1)
 
 
+def of_rates(target: Target, draws: dict[str, Any]) -> Findings:
+    """What it would take to carry each draw's hidden states on. `draws` are as for `of_chains`."""
+    values = {
+        "regime": _whole(draws["regime"]),
+        "weight": draws["weights"],
+        "duration": draws["durations"],
+        "excursion_share": draws["excursion_shares"],
+        "movement_parameter": draws["movement"],
+    }
+    coords = {"movement_term": Movement._fields, "duration_of": ("state", "regime")}
+    attrs = {"reference_step": target.ladder.reference, "rest_level": target.ladder.rest}
+    return {"rates": Contents(values, coords, attrs)}
+
+
 def of_chains(
     settings: Settings, track: Track, probability: np.ndarray, target: Target, draws: dict[str, Any]
 ) -> Findings:
     """`draws` are the chains' records, each (chain, draw, ...), or an iterator over its blocks of columns."""
     # The rates are the largest, and are never held whole.
     band = np.hstack([recording.activity_band(part) for part in _few_cells(draws["rate"])])
-    draws = {name: _whole(record) for name, record in draws.items() if name != "rate"}
+    draws = {name: _whole(record) for name, record in draws.items() if name not in ("rate", "regime")}
     interval, grid, sensor = chains.interval_of(track), target.grid, stated_errors(track, settings)[1]
     posterior, rng = _parameters(settings, track, draws), generator(settings.seed, Stream.REFINE)
     posterior["kernel_index"], kernel_probability = recording.share_among_mirrors(
@@ -195,12 +210,13 @@ def of_chains(
         "grade_scale": mixture.SCALES,
         "grade_lag": mixture.LAGS,
     }
-    coupled, tethered = len(target.shape[1]) == 2, bool(target.fixes.reaches.any())
     attrs = {
         "interval": interval,
         "centre": list(chains.centre_of(track)),
-        "coupled": coupled,
-        "tethered": tethered,
+        "coupled": len(target.shape.axes) == 2,
+        "tethered": bool(target.fixes.reaches.any()),
+        "base": bool(target.shape.base),
+        "drift": bool(target.shape.drift),
         "cell_width": grid.usual_width,
     }
     summaries = _summaries(settings, track, interval, 1.0, probability, posterior, draws, found, edges, band)

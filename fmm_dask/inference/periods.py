@@ -17,6 +17,7 @@ _LONGEST_RESOLVING_GAP = 1.5  # in periods; leaves room for jitter, but not for 
 _DAY, _FEWEST_BLOCKS, _MOST_BLOCKS = np.timedelta64(1, "D"), 6, 16
 _CLOSE_TO_A_FIX = 0.25
 _LONG_GAP = 3.5  # times the schedule's own wait: on a regular one, three missed fixes in a row
+_FEWEST_PAUSES, _MOSTLY = 10, 0.9
 # An animal with two bouts a day, as at dawn and dusk, has a cycle of 12 hours. Fixes follow that only if they
 # are under half of it apart. The half hour keeps a 6-hourly schedule's jitter on one side of the line.
 CLOSE_HOURS = 5.5
@@ -167,6 +168,9 @@ def gap_shares(track: Track, edges: np.ndarray) -> np.ndarray:
         # One missed fix in ten is no schedule, so a regular track is judged by its own interval.
         regular = np.mean(waits <= 1.25 * np.median(waits)) >= 0.75
         usual = np.quantile(waits, 0.5 if regular else 0.9, method="lower")
+    pauses = waits[waits > _LONG_GAP * usual]
+    if len(pauses) >= _FEWEST_PAUSES and pauses.sum() > _MOSTLY * waits.sum():
+        usual = np.median(pauses)  # they are the schedule, and the close fixes only come in bursts
     running = np.append(0, np.cumsum(waits * (waits > _LONG_GAP * usual)))
     lengths = np.diff(edges)
     shares = np.diff(np.interp(edges, fixes, running)) / np.where(lengths > 0, lengths, 1)

@@ -128,9 +128,13 @@ def _switching_fields(animal: FittedAnimal, draws: Any = slice(None), finest: bo
         arrays = _with_finest_cells(arrays, attrs["cell_width"])
     centre = np.array(attrs["centre"])
     return {
-        "shape": shape_of(arrays["system"].shape[-1], attrs["coupled"], attrs["tethered"]),
+        "shape": shape_of(
+            arrays["system"].shape[-1], attrs["coupled"], attrs["base"], attrs["drift"], attrs["tethered"]
+        ),
         "centre": centre,
-        "fixes": make_fixes(track.xy - centre, arrays["stated"], arrays["error_group"], track.resolution),
+        "fixes": make_fixes(
+            track.xy - centre, arrays["stated"], arrays["error_group"], track.resolution, drift=attrs["drift"]
+        ),
         "interval": attrs["interval"],
         "edges": arrays["cell_time"],
         "first_cell": arrays["first_cell"],

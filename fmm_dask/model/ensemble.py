@@ -27,13 +27,17 @@ class ErrorDraws:
     factor: np.ndarray  # (draw, sensor) on the stated standard deviations
     share: np.ndarray  # (draw, sensor, component)
 
+    def components(self, draw: int, sensor: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        factor, share = self.factor[draw, sensor, None], self.share[draw, sensor]
+        running = np.cumsum(share * ~is_outlier(SCALES[: share.shape[-1]], factor, sensor[:, None]), axis=-1)
+        return (uniform[:, None] * running[:, -1:] > running).sum(1)
+
     def covariance(
         self, draw: int, stated: np.ndarray, sensor: np.ndarray, uniform: np.ndarray
     ) -> np.ndarray:
-        factor, share = self.factor[draw, sensor, None], self.share[draw, sensor]
-        running = np.cumsum(share * ~is_outlier(SCALES[: share.shape[-1]], factor, sensor[:, None]), axis=-1)
-        component = (uniform[:, None] * running[:, -1:] > running).sum(1)
-        return stated * (factor * SCALES[component, None]) ** 2
+        """Of the part that is independent from fix to fix."""
+        scale = self.factor[draw, sensor] * SCALES[self.components(draw, sensor, uniform)]
+        return stated * scale[:, None] ** 2
 
 
 class Ensemble(ABC):
@@ -69,9 +73,9 @@ class Ensemble(ABC):
         """`moments` for a map of time spent, in which a member's own random features are blurred."""
         return self.moments(queries)
 
-    def may_be_smoother(self, draws: np.ndarray) -> np.ndarray:
-        """(draw,) whether its prior, and not the fixes, keeps its path from being far smoother."""
-        return np.zeros(len(draws), bool)
+    def with_drift(self) -> "Ensemble":
+        """The posterior of the path plus the part of the error that a new fix shares with its neighbours."""
+        return self
 
     def stretches(self, chunks: list[np.ndarray]) -> "list[Stretch | None]":
         """For each chunk of queries, what `moments` needs to avoid a pass over the whole track."""

@@ -118,7 +118,7 @@ def _entry_of(kind: Any) -> Any:
 def unrolled(function: Callable[..., Any]) -> Any:
     """`function(shape, ...)` for use in compiled code.
 
-    `shape` is a tuple of tuples whose lengths are the matrices' sizes, so that the compiler knows them.
+    `shape` is a named tuple of tuples whose lengths are the matrices' sizes, so that the compiler knows them.
     The other arguments are floats and contiguous vectors. The result is a tuple of floats, or None.
 
     Any argument may instead hold `lanes`, and the function then runs for all of them at the price of one.
@@ -130,7 +130,7 @@ def unrolled(function: Callable[..., Any]) -> Any:
         if any(entry is None for entry in entries):
             return None
         sizes, number = (
-            tuple((0,) * len(part) for part in shape),
+            shape.instance_class(*((0,) * len(part) for part in shape)),
             LANES_TYPE if VECTOR in entries else types.float64,
         )
 

@@ -272,6 +272,7 @@ def summarise_run(run: StoredRun, ids: Any = None) -> dict[str, Any]:
     return {
         "source": manifest.reading["source"],
         "package_version": manifest.package_version,
+        "format_version": manifest.format_version,
         "settings": manifest.settings.to_json(),
         "animals": [_with_overview(animal) for animal in animals],
         "not_fitted": [

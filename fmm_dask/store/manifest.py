@@ -196,10 +196,13 @@ def _banks(settings: Settings) -> list[str]:
     return [f"{BANKS}/{kernel}" for kernel in settings.banked_kernels]
 
 
-def _datasets(settings: Settings, entry: Entry) -> list[str]:
+def _datasets(manifest: Manifest, entry: Entry) -> list[str]:
+    settings = manifest.settings
     return [
         f"{entry.group}/{name}"
-        for name in animal_datasets(settings.refine, settings.fans_out, bool(settings.barrier))
+        for name in animal_datasets(
+            manifest.format_version, settings.refine, settings.fans_out, bool(settings.barrier)
+        )
     ]
 
 
@@ -215,8 +218,8 @@ def has_parents(location: Location, manifest: Manifest) -> bool:
     return all(groups.read_attributes(location, group) is not None for group in _parents(manifest))
 
 
-def is_complete(location: Location, settings: Settings, entry: Entry) -> bool:
-    return all(groups.is_whole(location, group) for group in _datasets(settings, entry))
+def is_complete(location: Location, manifest: Manifest, entry: Entry) -> bool:
+    return all(groups.is_whole(location, group) for group in _datasets(manifest, entry))
 
 
 def clear(location: Location, manifest: Manifest) -> None:
@@ -245,7 +248,7 @@ def finish(fenced: Fenced, manifest: Manifest) -> None:
     """The root is written last, so a run reads as finished only when it is."""
     location, settings = Location(fenced), manifest.settings
     fitted = [entry for entry in manifest.animals if entry.status == "fitted"]
-    datasets = _banks(settings) + [group for entry in fitted for group in _datasets(settings, entry)]
+    datasets = _banks(settings) + [group for entry in fitted for group in _datasets(manifest, entry)]
     fenced.check()
     for group in datasets:  # while the checkpoints can still rebuild it
         groups.require_whole(location, group)

@@ -7,7 +7,7 @@ import numpy as np
 from fmm_dask.store import arrays
 
 FORMAT = "fmm-dask run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Variable(NamedTuple):
@@ -91,7 +91,7 @@ DATASETS: dict[str, dict[str, Variable]] = {
             f"{_DRAW} rate_level matrix row column", "drift and diffusion, in metres and typical intervals"
         ),
         "swing": Variable(f"{_DRAW} rate_level reach_level", "sd per axis of the excursion", "m"),
-        "level": Variable(f"{_DRAW} cell", "the hidden state, with any round trip: index into rate_level"),
+        "level": Variable(f"{_DRAW} cell", "the hidden state: index into rate_level"),
         "reach": Variable(f"{_DRAW} cell", "the excursion's size: index into reach_level"),
         "level_step": Variable("rate_level", "the ladder: sd per axis of a typical interval's step", "m"),
         "coefficient": Variable(
@@ -108,15 +108,28 @@ DATASETS: dict[str, dict[str, Variable]] = {
         "error_group": Variable("fix", "0 for GPS, 2 for Argos classes B and Z, 1 for other coarse fixes"),
         "error_parameter": Variable(
             f"{_DRAW} error_term",
-            "log factors on GPS and coarse errors; powers of an ellipse's size and shape",
+            "the fields of `ErrorParameters` in fmm_dask.model.specification",
         ),
         "stated": Variable("fix moment", "the error covariance that those act on", "m2"),
+    },
+    "rates": {
+        "regime": Variable(f"{_DRAW} cell", "the slowly switching regime: index into rate_regime"),
+        "weight": Variable(
+            f"{_DRAW} rate_regime rate_level", "probability of a state drawn afresh, before the design's tilt"
+        ),
+        "duration": Variable(
+            f"{_DRAW} duration_of", "mean time until it is drawn afresh, in typical intervals"
+        ),
+        "excursion_share": Variable(f"{_DRAW} reach_level", "probability of each reach in a cell"),
+        "movement_parameter": Variable(f"{_DRAW} movement_term", "those from which `latent/system` is made"),
     },
 }
 
 
-def animal_datasets(refined: bool, fans_out: bool, barrier: bool) -> list[str]:
+def animal_datasets(version: int, refined: bool, fans_out: bool, barrier: bool) -> list[str]:
     optional = ["models"] * fans_out + ["latent"] * refined + ["barrier", "detours"] * barrier
+    if refined and version >= 3:
+        optional.append("rates")
     return ["fixes", "posterior", "estimates", *optional]
 
 

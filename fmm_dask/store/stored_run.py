@@ -14,6 +14,7 @@ from fmm_dask.store.groups import open_dataset, read_attributes, read_dataset
 from fmm_dask.store.location import Location
 from fmm_dask.store.lock import LOCK_KEY
 from fmm_dask.store.manifest import Entry, Manifest, read_manifest
+from fmm_dask.store.migrations import version_2
 from fmm_dask.store.schema import make_dataset
 
 if TYPE_CHECKING:
@@ -40,11 +41,12 @@ class StoredAnimal:
     def dataset(self, name: str) -> "xr.Dataset":
         """`models` is read lazily, since paths need only a few of its warps."""
         group = f"{self.group}/{name}"
-        return (
-            open_dataset(self.location, group)
-            if name == "models"
-            else read_dataset(self.location, group).to_xarray()
-        )
+        if name == "models":
+            return open_dataset(self.location, group)
+        dataset = read_dataset(self.location, group)
+        if name == "latent" and self.format_version == 2:
+            dataset = version_2.migrate_latent(dataset)
+        return dataset.to_xarray()
 
     def outline(self, name: str) -> "Geometry":
         """A barrier's `land` or its `closed` ground, in plane metres."""

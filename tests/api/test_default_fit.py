@@ -136,13 +136,14 @@ def test_wild_fixes_shift_the_path_by_no_more_than_monte_carlo_error(truth, fit,
     assert list(np.flatnonzero(run.fixes().outlier_probability > 0.99)) == thrown
 
 
-def test_an_excursion_stays_in_the_path(truth, fit, client):
+def test_the_limits_hold_both_readings_of_a_lone_fix_away_from_a_rest(truth, fit, client):
     fixes = truth.dropna().reset_index(drop=True)
     row = fixes.true_rate.rolling(7, center=True).max().idxmin()
     fixes.loc[row, "x"] += 200
     run = fit(fixes)
-    assert run.fixes().outlier_probability[row] < 0.5
-    assert run.predict(at=fixes.timestamp[[row]], client=client).x[0] == pytest.approx(fixes.x[row], abs=50)
+    assert 0.1 < run.fixes().outlier_probability[row] < 0.9
+    path = run.predict(at=fixes.timestamp[[row]], client=client)
+    assert path.x_lower[0] < fixes.true_x[row] + 10 and fixes.x[row] - 10 < path.x_upper[0]
 
 
 @pytest.mark.system

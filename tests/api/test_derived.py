@@ -203,12 +203,22 @@ def test_area_limits_cover_the_true_area_when_the_movement_model_is_known(tmp_pa
     assert (counts.cells_upper / counts.cells_lower).median() < 2
 
 
-def test_limits_cover_the_true_area_of_smooth_tracks_with_rests(run, truth, on):
-    """The areas themselves are too large: see docs/validation.md."""
+def test_areas_of_smooth_tracks_with_rests_err_on_the_large_side(run, truth, on):
+    """The default kernel cannot be so smooth, and its lower limits miss: see docs/validation.md."""
     counts = cell_counts(run, truth, MOVERS, on)
-    assert covers(counts, "cells", counts.needed).mean() >= 2 / 3
     assert (counts.needed <= counts.cells_upper).all()
     assert (counts.cells / counts.needed).median() < 2
+
+
+@pytest.mark.system
+def test_limits_cover_the_true_area_of_smooth_tracks_with_rests_if_a_kernel_is_as_smooth(tmp_path, on):
+    truth = fmm_dask.simulate(
+        warp="bouts", animals=12, fixes=150, truth_every="5min", start="2024-05-01 00:20"
+    )
+    fixes = truth.dropna(subset="x")[["id", "timestamp", "x", "y"]]
+    run = fmm_dask.fit(fixes, tmp_path / "run", kernels="resident,gaussian", iterations=400, **on)
+    counts = cell_counts(run, truth, run.ids, on)
+    assert covers(counts, "cells", counts.needed).mean() >= 2 / 3
 
 
 def test_every_animal_has_every_table_with_ordered_limits(run, derived):

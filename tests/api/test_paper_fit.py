@@ -47,7 +47,7 @@ def dense_evidence(kernel, warped, xy):
 def test_stored_evidence_matches_dense(run, fixes):
     tree = xr.open_datatree(run.path, engine="zarr")
     models, (times, xy, _) = tree["animals/simulated-1/models"], standardised(fixes)
-    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, 0)
+    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (3, 0)
     assert models.warp_field.shape == (600, 400)
     np.testing.assert_allclose(models.probability, softmax(models.log_evidence.to_numpy()))
     assert models.in_full.to_numpy()[models.probability.to_numpy() > 1e-6].all()

@@ -86,9 +86,10 @@ def test_the_stork_moves_by_day(shared, on, tmp_path):
     run = fmm_dask.fit(shared / "habitat/stork.csv", tmp_path / "run", covariates="sun", iterations=200, **on)
     assert run.effects(**on).effect_lower[0] > 2
     hours = run.rhythm(**on)
-    assert hours.rate_upper[hours.daylight == 0].max() < 1 < hours.rate_lower[10:14].min()
-    assert 8 <= run.summary()["animals"][0]["overview"]["daily_activity"]["most"]["from_hour"] <= 13
-    assert "solar time" in format_summary(run.summary())
+    # The tag is off for 7 hours of the night, so each rate is over the mean of the other 17.
+    assert hours.rate.isna().sum() == 7 and (hours.daylight[hours.rate.isna()] == 0).all()
+    assert hours.rate_upper[hours.daylight == 0].max() < 17 / 24 < hours.rate_lower[10:14].min()
+    assert run.summary()["animals"][0]["overview"]["daily_activity"] is None
     shaded = [patch.get_x() for patch in run.plot("rhythm", **on).axes[0].patches if patch.get_alpha() == 1]
     assert shaded == [0, 1, 2, 3, 20, 21, 22, 23]
 

@@ -5,36 +5,43 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from fmm_dask.model.kernels.dynamics import Ladder, Movement, make_kernels, realise
+from fmm_dask.model.distributions import LogNormal
+from fmm_dask.model.kernels.dynamics import Ladder, make_kernels, make_systems
 from fmm_dask.model.kernels.state_space import unpack
-from fmm_dask.model.observation.excursions import tethered
+from fmm_dask.model.observation.excursions import by_reach, tethered
 from fmm_dask.model.rate.cells import Grid, make_grid
-from fmm_dask.model.sampler.priors import MOVEMENT, Priors
+from fmm_dask.model.specification import MOVEMENT, SETTLE, ErrorParameters, Movement, prior_table
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching_smoother import Process
 from tests.reference import dense_switching
 
-GPS_SHAPE, ARGOS_SHAPE = steps.shape_of(4, False, True), steps.shape_of(3, True, False)
-ROUND_SHAPE = steps.shape_of(3, False, False)  # in which the chains run on GPS fixes
+# The chains run in these three.
+ROUND_SHAPE, DRIFT_SHAPE = steps.shape_of(3, False), steps.shape_of(6, False, drift=True)
+ARGOS_SHAPE = steps.shape_of(4, True, base=True)
+GPS_SHAPE = steps.shape_of(4, False, excursion=True)  # in which paths are drawn from GPS fixes
 # Ties at the start, inside and at the end, a burst, and a long gap.
 TIMES = np.cumsum([0, 0, 1, 0.8, 1.3, 0, 1, 1e-5, 1e-5, 1e-5, 2.4, 1, 200, 1, 0.3, 1, 0])
 LADDER = Ladder(np.geomspace(3, 600, 5), 100.0)
 SWINGS = np.hypot.outer(LADDER.steps / 30, [0.0, 40, 300])
-USUAL_MOVEMENT = Movement(*Priors().table()[:MOVEMENT, 0])
+_USUAL = prior_table(LogNormal(1, 1), LogNormal(1, 1), 20.0, 1.0)[:, 0]  # a drift outlasts a few fixes
+USUAL_MOVEMENT, USUAL_ERRORS = Movement(*_USUAL[:MOVEMENT]), ErrorParameters(*_USUAL[MOVEMENT:])
 
-# The shapes that default fits do not use are compiled for these tests alone.
+# The shapes that default fits seldom use are compiled for these tests alone.
 CASES = [
     pytest.param(("resident", GPS_SHAPE), id="resident-round-tethered"),
     pytest.param(("resident", ROUND_SHAPE), id="resident-round"),
-    pytest.param(("resident", ARGOS_SHAPE), id="resident-elliptical"),
+    pytest.param(("resident", DRIFT_SHAPE), id="resident-round-drift"),
+    pytest.param(("resident", ARGOS_SHAPE), id="resident-elliptical-base"),
     pytest.param(("bm", GPS_SHAPE), id="bm-round-tethered"),
-    pytest.param(("ibm", ARGOS_SHAPE), id="ibm-elliptical"),
+    pytest.param(("ibm", ARGOS_SHAPE), id="ibm-elliptical-base"),
     *(
-        pytest.param((kernel, steps.shape_of(*sizes)), id=f"{kernel}-{name}", marks=pytest.mark.system)
-        for kernel, name, sizes in [
-            ("resident", "elliptical-tethered", (4, True, True)),
-            ("gaussian", "round-tethered", (7, False, True)),
-            ("tail_up", "elliptical", (6, True, False)),
+        pytest.param((kernel, shape), id=f"{kernel}-{name}", marks=pytest.mark.system)
+        for kernel, name, shape in [
+            ("resident", "elliptical", steps.shape_of(3, True)),
+            ("resident", "elliptical-tethered", steps.shape_of(4, True, excursion=True)),
+            ("resident", "round-drift-tethered", steps.shape_of(7, False, drift=True, excursion=True)),
+            ("gaussian", "round-tethered", steps.shape_of(7, False, excursion=True)),
+            ("tail_up", "elliptical", steps.shape_of(6, True)),
         ]
     ),
 ]
@@ -42,37 +49,63 @@ CASES = [
 
 class Case(NamedTuple):
     grid: Grid
-    process: Process
+    shape: steps.Shape
+    systems: np.ndarray
+    state: np.ndarray
+    observed: np.ndarray
+    swings: np.ndarray | None = None
+    reach: np.ndarray | None = None
+    drift_sd: float = 0.0  # that is read out
 
     @property
     def times(self):
         return self.grid.edges[self.grid.first_cell]
 
+    @property
+    def process(self):
+        paired = self.systems, self.state
+        if self.shape.excursion:
+            paired = by_reach(self.systems, self.swings, self.state, self.reach)
+        return Process(self.shape, *paired, self.observed, self.drift_sd)
+
     def path(self):
-        shape, systems, swings, state, reach, _ = self.process
-        swing = swings[state, reach] if len(shape[2]) == 2 else None
-        return dense_switching.make_path(self.grid.edges, self.grid.timeline.gain, systems[state], swing)
+        grid, swing = self.grid, self.swings[self.state, self.reach] if self.shape.excursion else None
+        return dense_switching.make_path(
+            self.shape, grid.edges, grid.timeline.gain, self.systems[self.state], swing
+        )
+
+    def dense_posterior(self, queries):
+        grid = self.grid
+        if self.shape.base:
+            queries = dense_switching.steady_times(
+                grid.edges, grid.first_cell, grid.timeline.gain, self.state, queries
+            )
+        return dense_switching.posterior(self.path(), self.times, self.observed, queries, self.drift_sd)
 
     def model(self):
-        (shape, systems, *rest), timeline = self.process, self.grid.timeline
+        (shape, systems, state, observed, _), timeline = self.process, self.grid.timeline
         table = np.empty((len(timeline.widths), len(systems), steps.lengths(shape)[0]))
         switching.tabulate(shape, timeline, systems, table)
-        return switching.Switching(shape, timeline, table, *rest)
+        return switching.Switching(shape, timeline, table, state, observed)
 
     def log_likelihood(self):
-        return switching.log_likelihood(self.model(), np.empty(steps.lengths(self.process.shape)[1]))
+        return switching.log_likelihood(self.model(), np.empty(steps.lengths(self.shape)[1]))
 
     def changed(self, **parts):
-        return self._replace(process=self.process._replace(**parts))
+        return self._replace(**parts)
 
 
 def make_case(bank, kernel, shape, movement=USUAL_MOVEMENT, seed=0):
     rng, grid = np.random.default_rng(seed), make_grid(TIMES, 24.0, 0.0)
     kernels = make_kernels([unpack(bank(kernel).form)])
-    systems = realise(kernels, 0, movement, LADDER, len(shape[0]) + 1 - len(shape[2]))
-    systems = tethered(systems, kernel == "resident") if len(shape[2]) == 2 else systems
+    free = shape._replace(states=shape.states[len(shape.excursion) :], excursion=())
+    ladder = LADDER._replace(rest=(SETTLE + 1) * len(shape.base))
+    systems = make_systems(free, kernels, 0, ladder, movement, USUAL_ERRORS)
+    systems = tethered(systems, kernel == "resident") if shape.excursion else systems
     state, reach = (rng.integers(count, size=len(grid.width), dtype=np.int8) for count in SWINGS.shape)
-    errors = rng.uniform(20, 400, (len(TIMES), 1)) * ([1, -1.2, 3] if len(shape[1]) == 2 else [1, 0, 1])
+    errors = rng.uniform(20, 400, (len(TIMES), 1)) * ([1, -1.2, 3] if len(shape.axes) == 2 else [1, 0, 1])
     moves = rng.normal(0, 80, (len(TIMES), 2)) * np.sqrt(np.diff(TIMES, prepend=-9))[:, None]
     xy = moves.cumsum(0) + rng.normal(0, 10, moves.shape)
-    return Case(grid, Process(shape, systems, SWINGS, state, reach, np.hstack([xy, errors])))
+    # Some fixes, as from another sensor, have no part in the drift.
+    drift_sd = 25.0 * bool(shape.drift) * (np.arange(len(TIMES)) % 5 != 4)
+    return Case(grid, shape, systems, state, np.column_stack([xy, errors, drift_sd]), SWINGS, reach)

@@ -1,5 +1,6 @@
 """Runs stored by released versions must open for good. Their tracks are simulated. Never remake them."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import fmm_dask
 from fmm_dask.inference.settings import REFINED_WARPS
 from fmm_dask.results.overview_text import format_summary
 from fmm_dask.results.report.methods import methods
+from fmm_dask.store import manifest
 from fmm_dask.store.schema import FORMAT_VERSION
 from tests.store.runs import open_plainly, stamps
 
@@ -27,7 +29,7 @@ def test_the_current_format_has_stored_runs():
 def test_a_stored_run_opens_and_predicts_what_it_did(archive, tmp_path, client):
     shutil.unpack_archive(archive, tmp_path)
     assert open_plainly(tmp_path).attrs["format_version"] == int(archive.parent.name)
-    run = fmm_dask.open_run(tmp_path)
+    run, before = fmm_dask.open_run(tmp_path), stamps(tmp_path)
     assert sum(run.summary()["animals"][0]["kernel_probabilities"].values()) == pytest.approx(1)
     assert run.models().probability.sum() == pytest.approx(1)
     assert len(run.fixes()) == 12
@@ -37,6 +39,14 @@ def test_a_stored_run_opens_and_predicts_what_it_did(archive, tmp_path, client):
     found = run.predict(at=expected.timestamp, client=client)
     columns = ["x", "y", "x_lower", "y_upper", "x_sd"]
     np.testing.assert_allclose(found[columns], expected[columns], rtol=0, atol=0.01)
+    numbers = {
+        "rate": run.activity().rate,
+        "outlier_probability": run.fixes().outlier_probability,
+        "x_sd_with_error": run.predict(at=expected.timestamp, with_error=True, client=client).x_sd,
+    }
+    for name, released in json.loads(archive.with_suffix(".json").read_text()).items():
+        np.testing.assert_allclose(numbers[name], np.array(released, float), rtol=1e-4, atol=1e-4)
+    assert stamps(tmp_path) == before
 
 
 @pytest.fixture
@@ -59,6 +69,20 @@ def test_a_run_of_version_1_is_described_as_the_model_that_it_was(refined, clien
     assert all(phrase in methods(summary, 4) for phrase in ("one of eight levels", "wild GPS fix"))
     assert refined.plot("activity").axes[0].get_ylabel() == "Activity (warp rate)"
     assert refined.distance(samples=40, client=client).path_length_km.isna().all()
+
+
+@pytest.mark.parametrize(("version", "told"), [("2", "as likely as not"), ("3", "return to")])
+def test_an_argos_run_is_described_by_the_trips_that_its_own_model_had(version, told, tmp_path):
+    shutil.unpack_archive(RUNS / version / "argos.zip", tmp_path)
+    text = methods(fmm_dask.open_run(tmp_path).summary(), 4)
+    assert [phrase for phrase in ("as likely as not", "return to") if phrase in text] == [told]
+
+
+def test_a_run_of_version_2_is_whole_without_the_rates_that_later_ones_hold(tmp_path):
+    shutil.unpack_archive(RUNS / "2/excursion.zip", tmp_path)
+    stored, before = fmm_dask.open_run(tmp_path)._stored, stamps(tmp_path)
+    assert manifest.is_complete(stored.location, stored.manifest, stored.manifest.animals[0])
+    assert not any("rates" in name for name in before)
 
 
 def test_repeating_its_fit_does_nothing_though_the_default_warps_have_changed(refined, tmp_path):

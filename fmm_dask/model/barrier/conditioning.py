@@ -72,12 +72,12 @@ def make_coast(ensemble: SwitchingEnsemble, barrier: Barrier, box: np.ndarray) -
 
 
 def _model(ensemble: SwitchingEnsemble, draw: int, coast: Coast) -> Switching:
-    (shape, systems, *rest, observed), timeline = ensemble.process(draw), ensemble.timeline
+    (shape, systems, state, observed, _), timeline = ensemble.process(draw), ensemble.timeline
     usual = observed[:, [2, 4]].mean(1)
     observed[:, [2, 4]] += (coast.least_variance - usual).clip(0)[:, None]
     transitions = np.empty((len(timeline.widths), len(systems), steps.lengths(shape)[0]))
     switching.tabulate(shape, timeline, systems, transitions)
-    return Switching(shape, timeline, transitions, *rest, observed)  # type: ignore[call-arg]
+    return Switching(shape, timeline, transitions, state, observed)
 
 
 def run_chain(ensemble: SwitchingEnsemble, draw: int, coast: Coast, rng: np.random.Generator) -> np.ndarray:

@@ -15,6 +15,7 @@ from fmm_dask.model.barrier.region import Barrier
 from fmm_dask.model.barrier.walls import crossed, taut
 from fmm_dask.model.ensemble import Stretch
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
+from fmm_dask.model.statespace.steps import observation
 
 _FACTORS = (-1, 0.5, -0.5, 0.2, -0.2, 0)
 _BLUR = 0.2  # of the members' sd
@@ -28,8 +29,7 @@ class BarrierEnsemble(SwitchingEnsemble):
     nodes: np.ndarray  # (member, node, 2) from the centre
 
     def observed(self, draw: int, stretch: Stretch | None) -> np.ndarray:
-        errors = nugget_of(self.steps) ** 2 * np.array([1.0, 0, 1])
-        return np.hstack([self.nodes[draw], np.broadcast_to(errors, (len(self.times), 3))])
+        return observation(self.nodes[draw], nugget_of(self.steps) ** 2)
 
     def _cells(self, queries: np.ndarray) -> np.ndarray:
         return (np.searchsorted(self.times, queries, side="right") - 1).clip(0, len(self.times) - 2)

@@ -32,7 +32,7 @@ class Workspace(NamedTuple):
     within: np.ndarray  # the same with its own fix, less the nodes of the block
     forward: np.ndarray
     ahead: np.ndarray  # another forward message
-    node: np.ndarray  # (5,) one node, as an observation
+    node: np.ndarray  # one node, as an observation
     present: np.ndarray  # (node, 2)
     # The rest are arrays of lanes.
     normals: np.ndarray
@@ -60,10 +60,7 @@ def _draw_block(model: Switching, work: Workspace, first: int, last: int, rng: n
         if node > first:
             cell, state = node - 1, model.state[node - 1]
             transition = model.transitions[timeline.kind[cell], state]
-            swing = model.swings[state, model.reach[cell]]
-            steps.draw_next(
-                shape, transition, timeline.gain[cell], swing, work.within[node], normals, work.state
-            )
+            steps.draw_next(shape, transition, timeline.gain[cell], work.within[node], normals, work.state)
         else:
             if node:
                 switching.predict(model, node - 1, work.forward, work.ahead)
@@ -160,7 +157,7 @@ def _sweeps(
         np.empty(forward),
         node,
         np.empty((nodes, 2)),
-        zeros((2 * len(model.shape[0]) + 2,), like),
+        zeros((2 * len(model.shape.states) + 2,), like),
         zeros((forward,), like),
         zeros((nodes, 2), like),
     )
@@ -178,5 +175,5 @@ def run_sweeps(
     rng: np.random.Generator,
 ) -> None:
     """Advance a clear (node, 2) `path` in place."""
-    node = np.array([0, 0, nugget**2, 0, nugget**2])
+    node = steps.observation(np.zeros(2), nugget**2)
     _sweeps(model, walls, steering, node, path, steps.lengths(model.shape)[1:], count, rng)

@@ -65,15 +65,15 @@ def _step_variances(
         steps.initialise(model.shape, node, fresh)
         switching.predict(model, cell, fresh, fresh)
         switching.predict(model, cell, forward, forward)
-        variances[0, cell] = steps.locate(model.shape, fresh, backward)[2]
-        variances[1, cell] = steps.locate(model.shape, forward, backward)[2]
+        variances[0, cell] = steps.locate(model.shape, fresh, backward, 0.0)[2]
+        variances[1, cell] = steps.locate(model.shape, forward, backward, 0.0)[2]
         steps.update(model.shape, node, forward, forward)
     return variances
 
 
 def make_steering(model: Switching, openness: Openness, nugget: float) -> Steering:
     messages = map(np.empty, steps.lengths(model.shape)[1:])
-    whole, new = _step_variances(model, np.array([0, 0, nugget**2, 0, nugget**2]), *messages)
+    whole, new = _step_variances(model, steps.observation(np.zeros(2), nugget**2), *messages)
     carried = np.sqrt((whole - new).clip(0) / np.append(np.inf, whole[:-1]))
     return Steering(openness, carried, np.log2(np.sqrt(new) / (_BLURS[0] * openness.size)))
 

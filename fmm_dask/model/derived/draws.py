@@ -87,10 +87,10 @@ class Batch:
         """(draw, time) each draw's warped clock."""
         return np.array([self.ensemble.warped(draw, times) for draw in self.draws])
 
-    def occupancy_moments(self, times: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def occupancy_moments(self, times: np.ndarray) -> np.ndarray:
         """(draw, time, 4) x, y, var_x and var_y."""
         some = copy.copy(self.ensemble)
-        some.members = self.draws[chosen]
+        some.members = self.draws
         return some.occupancy_moments(times)
 
 

@@ -26,8 +26,6 @@ _TAIL = 2e-4  # of the time, left beyond each side before the margin is added
 _MARGIN = 0.1
 _KERNEL_SDS = 4
 _NARROWEST_BLUR = 0.5  # a variance in cells; below it a Gaussian is poorly described by its samples
-# Fixes can seldom tell `resident` from a `gaussian` path, which strays only this share as far between them.
-_SMOOTH_STRAYING, _SMOOTH_ONE_IN = 0.4, 5
 _EXCURSION_KEPT = 0.9  # of an unseen excursion's reach; the rest of its mean square becomes variance
 
 
@@ -204,17 +202,8 @@ def region_sizes(probability: np.ndarray, ranks: np.ndarray) -> np.ndarray:
 
 
 def sizes_needed(batch: Batch, edges: np.ndarray, grid: Grid, ranks: np.ndarray) -> np.ndarray:
-    """(draw, level) cells in the smallest highest-density region with that share of each draw's own time.
-
-    Some draws are made as smooth as the fixes allow, so that the lower limit owns that doubt.
-    """
-    times, numbers = middles(edges), np.arange(batch.count)[batch.part]
-    paths = batch.paths(times)
-    smooth = (numbers % _SMOOTH_ONE_IN == 0) & batch.ensemble.may_be_smoother(batch.draws)
-    if smooth.any():
-        means = batch.occupancy_moments(times, smooth)[..., :2]
-        paths[smooth] = means + _SMOOTH_STRAYING * (paths[smooth] - means)
-    visited = np.append(ranks, ranks.size)[grid.cells(paths)]
+    """(draw, level) cells in the smallest highest-density region with that share of each draw's own time."""
+    visited = np.append(ranks, ranks.size)[grid.cells(batch.paths(middles(edges)))]
     return np.array([weighted_quantile(draw, np.diff(edges), LEVELS) for draw in visited])
 
 

@@ -19,20 +19,20 @@ from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import MAX_MODES, StateSpaceModel
 from fmm_dask.model.lanes import if_above, zeros
+from fmm_dask.model.specification import (
+    FAST_MODE,
+    POSITION,
+    RETURN,
+    RETURN_RATE,
+    SETTLE,
+    SMOOTH_MODE,
+    ErrorParameters,
+    Movement,
+)
+from fmm_dask.model.statespace.steps import Shape
 
-_SHARP_TURN, _FASTEST_TURN, _STRONGEST_PULL = 3.0, 1000.0, 50.0  # for each typical interval
+_SHARP_TURN, _FASTEST_TURN = 3.0, 1000.0  # for each typical interval
 _STRAIGHTENING = 0.6  # the power of the step with which the odds of the smoothed mode grow
-
-
-class Movement(NamedTuple):
-    """The movement's parameters. Times are in typical intervals, at the ladder's reference step."""
-
-    log_scale: float  # on the whole ladder
-    log_fast_time: float
-    log_time_ratio: float  # the persistence is the fast time, times one more than this ratio
-    exponent: float
-    smooth_logit: float  # of the smoothed mode's share of the velocity's variance
-    log_return_time: float
 
 
 class Kernels(NamedTuple):
@@ -48,8 +48,9 @@ class Kernels(NamedTuple):
 class Ladder(NamedTuple):
     """Sizes in metres, as sds per axis."""
 
-    steps: np.ndarray  # (hidden state,) over a typical interval, rising; a repeated one turns sharply
+    steps: np.ndarray  # (hidden state,) over a typical interval, never falling
     reference: float  # a step in ordinary travel
+    rest: int = 0  # the hidden state that only rests
 
 
 def make_kernels(units: list[StateSpaceModel]) -> Kernels:
@@ -112,36 +113,105 @@ def speed_and_turning(movement: Movement, family: int, relative_step: float) -> 
     return 1 / math.sqrt(rough + share * _kept(turning)), turning
 
 
+@compiled_in_place
+def step_of(ladder: Ladder, state: int, log_scale: float) -> float:
+    """The scale stretches the ladder from its foot, which stays by the error.
+
+    If it moved the whole ladder, a shift by one rung would fit as well, and chains would not agree.
+    """
+    height = (state - ladder.rest) / (len(ladder.steps) - 2 - ladder.rest)
+    return ladder.steps[state] * math.exp(log_scale * min(max(height, 0.0), 1.0))
+
+
 @compiled
-def realise(kernels: Kernels, kernel: int, movement: Movement, ladder: Ladder, size: int) -> np.ndarray:
-    """For each hidden state, A and W as (2, size, size). It also takes lanes."""
-    count, family = len(ladder.steps), kernels.family[kernel]
-    fast = math.exp(-movement.log_fast_time)
-    systems = zeros((count, 2, size, size), fast)
+def steps_of(ladder: Ladder, log_scale: float) -> np.ndarray:
+    steps = np.empty(len(ladder.steps))
+    for state in range(len(steps)):
+        steps[state] = step_of(ladder, state, log_scale)
+    return steps
+
+
+@compiled_in_place
+def _fill_resident(movement: Movement, relative: float, step: float, sharp: bool, system: np.ndarray) -> None:
+    rates, diffusion = system[0], system[1]
+    fast, share = math.exp(-movement.log_fast_time), _smooth_share(movement, relative)
+    turning = speed_and_turning(movement, Family.RESIDENT.value, relative)[1]
+    if sharp:
+        turning = max(turning, _SHARP_TURN)
+    pull = relative * relative * math.exp(-movement.log_range_time)
+    # The two rates could otherwise swap their roles, and give the posterior a second mode.
+    turning = math.sqrt(turning * turning + pull * pull)
+    speed = step / math.sqrt(_step_variance(fast, turning, share))
+    rates[POSITION, POSITION] = -pull
+    rates[POSITION, FAST_MODE] = speed * math.sqrt(1 - share)
+    rates[POSITION, SMOOTH_MODE] = speed * math.sqrt(share)
+    rates[FAST_MODE, FAST_MODE] = -fast
+    diffusion[FAST_MODE, FAST_MODE] = 2 * fast
+    rates[SMOOTH_MODE, FAST_MODE] = math.sqrt(turning * (fast + turning))
+    rates[SMOOTH_MODE, SMOOTH_MODE] = -turning
+
+
+@compiled_in_place
+def _fill_paper_kernel(
+    kernels: Kernels, kernel: int, movement: Movement, relative: float, step: float, system: np.ndarray
+) -> None:
+    rates, diffusion, family = system[0], system[1], kernels.family[kernel]
+    speed, turning = speed_and_turning(movement, family, relative)
+    if family == Family.BROWNIAN.value:
+        diffusion[POSITION, POSITION] = step * step
+    elif family == Family.INTEGRATED.value:
+        rates[POSITION, FAST_MODE] = step
+        diffusion[FAST_MODE, FAST_MODE] = 2 * turning
+    else:
+        for i in range(kernels.modes[kernel]):
+            rates[POSITION, FAST_MODE + i] = step * speed * kernels.loading[kernel, i]
+            for j in range(kernels.modes[kernel]):
+                rate, mirrored = kernels.drift[kernel, i, j], kernels.drift[kernel, j, i]
+                rates[FAST_MODE + i, FAST_MODE + j] = turning * rate
+                diffusion[FAST_MODE + i, FAST_MODE + j] = -turning * (rate + mirrored)
+
+
+@compiled_in_place
+def _fill_drift(errors: ErrorParameters, system: np.ndarray) -> None:
+    """In the last three states, by Mori's continued fraction, which leaves them uncorrelated.
+
+    It must be as smooth as movement can be, or slow movement would explain the fixes better.
+    """
+    rates, acceleration, rate, drift = system[0], -3, -2, -1
+    damping = math.exp(-errors.log_drift_acceleration_time)
+    rates[drift, rate] = math.exp(-0.5 * (errors.log_drift_time + errors.log_drift_rate_time))
+    rates[rate, drift] = -rates[drift, rate]
+    rates[rate, acceleration] = math.sqrt(damping * math.exp(-errors.log_drift_rate_time))
+    rates[acceleration, rate] = -rates[rate, acceleration]
+    rates[acceleration, acceleration] = -damping
+    system[1, acceleration, acceleration] = 2 * damping
+
+
+@compiled_in_place
+def _draw_towards(system: np.ndarray, moved: int, goal: int) -> None:
+    system[0, moved, moved] -= RETURN_RATE
+    system[0, moved, goal] += RETURN_RATE
+
+
+@compiled
+def make_systems(
+    shape: Shape, kernels: Kernels, kernel: int, ladder: Ladder, movement: Movement, errors: ErrorParameters
+) -> np.ndarray:
+    """For each hidden state, the equation's matrices A and W as (2, size, size). It also takes lanes."""
+    count, size = len(ladder.steps), len(shape.states)
+    systems = zeros((count, 2, size, size), movement.log_scale)
     for state in range(count):
-        drift, diffusion = systems[state, 0], systems[state, 1]
-        relative = ladder.steps[state] / ladder.reference
-        step = ladder.steps[state] * math.exp(movement.log_scale)
-        speed, turning = speed_and_turning(movement, family, relative)
-        if family == Family.BROWNIAN.value:
-            diffusion[0, 0] = step * step
-        elif family == Family.INTEGRATED.value:
-            drift[0, 1], diffusion[1, 1] = step, 2 * turning
-        elif family == Family.SMOOTHED.value:
-            for i in range(kernels.modes[kernel]):
-                drift[0, i + 1] = step * speed * kernels.loading[kernel, i]
-                for j in range(kernels.modes[kernel]):
-                    own, mirrored = kernels.drift[kernel, i, j], kernels.drift[kernel, j, i]
-                    drift[i + 1, j + 1], diffusion[i + 1, j + 1] = turning * own, -turning * (own + mirrored)
+        step = step_of(ladder, state, movement.log_scale)
+        relative = step / ladder.reference
+        step *= int(state != RETURN or not len(shape.base))
+        if kernels.family[kernel] == Family.RESIDENT.value:
+            _fill_resident(movement, relative, step, state == count - 1, systems[state])
         else:
-            share = _smooth_share(movement, relative)
-            if state and ladder.steps[state] == ladder.steps[state - 1]:
-                turning = max(turning, _SHARP_TURN)
-            pull = min(relative**2 * math.exp(-movement.log_return_time), _STRONGEST_PULL)
-            # The two rates could otherwise swap their roles, and give the posterior a second mode.
-            turning = math.sqrt(turning * turning + pull * pull)
-            speed, drift[0, 0] = 1 / math.sqrt(_step_variance(fast, turning, share)), -pull
-            drift[0, 1], drift[0, 2] = step * speed * math.sqrt(1 - share), step * speed * math.sqrt(share)
-            drift[1, 1], diffusion[1, 1] = -fast, 2 * fast
-            drift[2, 1], drift[2, 2] = math.sqrt(turning * (fast + turning)), -turning
+            _fill_paper_kernel(kernels, kernel, movement, relative, step, systems[state])
+        if len(shape.drift):
+            _fill_drift(errors, systems[state])
+    if len(shape.base):
+        base = size - len(shape.drift) - 1
+        _draw_towards(systems[RETURN], POSITION, base)
+        _draw_towards(systems[SETTLE], base, POSITION)
     return systems

@@ -1,113 +1,119 @@
-"""Excursions: the middling components of the GPS errors' mixture, read as the animal's own doing.
+"""Excursions: brief trips away and back, each of which shows in one fix at most.
 
     position = anchor + e        de = -e / FADING_TIME dt + reach g z1 dt        Var(e / reach) = 1
 
 A cat goes from its kill to a day bed and back between two fixes, and no Gaussian walk returns to the very
-spot. Such a fix is scattered about the anchor just as by an error, so the chains need only one mixture. Each
-draw's path then reaches it by an excursion, and makes others at the same rate where no fix was taken.
+spot. Each cell has a reach, most often 0. An excursion has faded by the next fix, so the chains take it as
+one more component of that fix's error, and learn how common each reach is. Other cells have them as often.
 """
 
 import math
 
 import numpy as np
 
-from fmm_dask.model.observation.mixture import GROUPS, ROOMY, SCALES, UNLAGGED, Fixes
+from fmm_dask.model.kernels.dynamics import Ladder
+from fmm_dask.model.observation.mixture import ERRORS, LAGS, SCALES, Fixes, nearest
+from fmm_dask.model.observation.stated import spread
+from fmm_dask.model.specification import FADING_TIME, FAST_MODE, REACHES, SPIKE_RATES, WIDEST_SPIKE
 from fmm_dask.sensors import GPS
 
-FADING_TIME = 0.25  # typical intervals
-_ROOM = 0.125  # typical intervals, on both sides of a fix that may be on an excursion
-_FIRST, _MOST = 2, 6  # components; the two before are plain errors, and some after must stay outliers
+# The least time on both sides of a fix that may be on an excursion: in typical intervals, and in any case.
+_ROOM, _ROOM_SECONDS = 0.125, 90.0
+_SHORTEST = 3.0, 10.0  # usual errors. Reaches near the error are its rivals, so only slow animals get them.
 _SPACING = 1.15  # between reaches, in log sd
+_NEARBY = 30.0  # usual errors, within which no step is a journey
 _CLEAR = 5.0  # of the widest reach. A narrower outlier would be its rival, and might take all its fixes.
-_NONE, _SHORTEST, _DECLINE = 33.0, 2.0, 0.6  # concentrations, and their fall from each reach to the next
 
 
-def allow(
-    fixes: Fixes, times: np.ndarray, share_prior: np.ndarray, error: float, widest: float
-) -> tuple[Fixes, np.ndarray]:
-    """With reaches up to `widest` metres, and the shares' prior with a row for them.
+def allow(fixes: Fixes, times: np.ndarray, error: float, ladder: Ladder, interval_seconds: float) -> Fixes:
+    """With reaches up to the ladder's top, in the place of outliers of about their size.
 
-    They take the place of outliers of about their size, so an error model without those has none.
+    Only a lone fix may be on one as long as a step in travel. Two such fixes in a row are one journey, and to
+    take each for an excursion would send the animal home between them.
     """
-    room, shortest = np.diff(times) >= _ROOM, SCALES[_FIRST] * error
+    widest, room = ladder.steps[-1], np.diff(times) >= max(_ROOM, _ROOM_SECONDS / interval_seconds)
+    shortest = float(np.clip(widest / 4, *np.multiply(_SHORTEST, error)))
     roomy = (fixes.group == GPS) & np.append(False, room) & np.append(room, True)
-    prior, reaches = np.vstack([share_prior, share_prior[GPS]]), np.zeros(len(SCALES))
-    if widest < shortest / 2 or not roomy.any() or not share_prior[GPS, _FIRST : _FIRST + _MOST].all():
-        return fixes, prior
-    count = min(round(math.log(widest / shortest) / _SPACING + 1), _MOST) or 1
-    reaches[_FIRST : _FIRST + count] = np.geomspace(widest, shortest, count)[::-1]
-    prior[ROOMY, _FIRST : UNLAGGED - 1] *= SCALES[_FIRST : UNLAGGED - 1] * error > _CLEAR * widest
-    prior[ROOMY] *= _NONE / prior[ROOMY].sum()
-    prior[ROOMY, reaches > 0] = _SHORTEST * _DECLINE ** np.arange(count)
-    return fixes._replace(row=np.where(roomy, ROOMY, fixes.group).astype(np.int8), reaches=reaches), prior
+    if widest < shortest / 2 or not roomy.any():
+        return fixes
+    count = int(np.clip(round(math.log(widest / shortest) / _SPACING + 1), 1, REACHES))
+    reaches, allowed = np.zeros_like(fixes.reaches), fixes.allowed.copy()
+    reaches[ERRORS : ERRORS + count] = np.geomspace(widest, shortest, count)[::-1]
+
+    steps, across = (np.hypot(*(fixes.xy[lag:] - fixes.xy[:-lag]).T) for lag in (1, 2))
+    lone = np.concatenate([[False], np.minimum(steps[:-1], steps[1:]) > across, [True]])
+    is_short = reaches < max(ladder.reference / 3, _NEARBY * error)
+    allowed[:, ERRORS:] = (roomy[:, None] & (reaches > 0) & (lone[:, None] | is_short))[:, ERRORS:]
+    rivals = (SCALES >= 10) & (SCALES * error < _CLEAR * widest) & (np.arange(ERRORS) != SCALES.argmax())
+    allowed[np.ix_(roomy, np.flatnonzero(rivals))] = False
+    return fixes._replace(roomy=roomy, allowed=allowed, reaches=reaches)
 
 
-def tethered(systems: np.ndarray, fading: bool) -> np.ndarray:
-    """(hidden state, 2, size + 1, size + 1) with the excursion as a last state, driven by the fast mode."""
-    free, systems = systems, np.zeros(np.add(systems.shape, (0, 0, 1, 1)))
-    systems[..., :-1, :-1] = free
-    if fading:
-        fast, rate = -systems[0, 0, 1, 1], 1 / FADING_TIME
-        systems[:, 0, -1, 1], systems[:, 0, -1, -1] = math.sqrt(rate * (fast + rate)), -rate
-    return systems
-
-
-def swings_of(fixes: Fixes) -> np.ndarray:
+def sds_of(fixes: Fixes) -> np.ndarray:
     """The reaches, rising from none."""
     return np.append(0, fixes.reaches[fixes.reaches > 0])
 
 
-def find_trips(fixes: Fixes, component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which fixes on excursions are part of one longer trip, and roughly where the anchor then is.
+def as_errors(fixes: Fixes, component: np.ndarray, chosen: np.ndarray, gps_factor: float) -> np.ndarray:
+    """The components, with the `chosen` fixes' excursions as errors of about the same size."""
+    relative, component = fixes.reaches[component[chosen]] / spread(fixes.stated[chosen]), component.copy()
+    component[chosen] = nearest(relative / gps_factor, SCALES[LAGS == 0])
+    return component
 
-    The likelihood cannot tell that from an excursion at each, which would send a bird home between each two.
+
+def draw_spikes(
+    fixes: Fixes, component: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fixes on excursions that are the receiver's doing instead, and the `shares` without those.
+
+    Both scatter a fix alike, so the fixes show only how common the two are together. Each rate of spikes
+    keeps its prior, up to that total.
     """
-    away, xy, places = _seen(fixes, component) > 0, fixes.xy, np.arange(len(component))
-    anchor = xy.take(np.maximum.accumulate(places * (component < _FIRST)), axis=0)
-    first, trip = np.flatnonzero(away[:-1] & away[1:]), np.zeros(len(xy), bool)
-    one, other = xy[first], xy[first + 1]
-    apart, *out = np.square([one - other, one - anchor[first], other - anchor[first]]).sum(-1)
-    first = first[apart < np.maximum(*out)]
-    trip[first] = trip[first + 1] = True
-    anchor[trip] = xy[trip]
-    return trip, anchor
-
-
-def _seen(fixes: Fixes, component: np.ndarray) -> np.ndarray:
-    """(fix,) the index of its reach."""
-    return ((fixes.row == ROOMY) & (fixes.reaches[component] > 0)) * (component - _FIRST + 1)
+    size = (sds_of(fixes)[1:] > WIDEST_SPIKE).astype(int)
+    rates = np.exp([rng.normal(*rate.of_logarithm()) for rate in SPIKE_RATES])
+    totals = np.bincount(size, shares[1:], len(rates))
+    probability = np.minimum(rates[size] / totals[size], 1)
+    either, real = np.flatnonzero(component >= ERRORS), shares[1:] * (1 - probability)
+    spikes = either[rng.random(len(either)) < probability[component[either] - ERRORS]]
+    return spikes, np.append(1 - real.sum(), real)
 
 
 def draw_reaches(
-    fixes: Fixes,
-    first_cell: np.ndarray,
-    steps: np.ndarray,
-    component: np.ndarray,
-    trip: np.ndarray,
-    rng: np.random.Generator,
+    first_cell: np.ndarray, component: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """(cell,) indices among the `sds_of` the fixes. One that ends at no fix draws it by `shares`."""
+    uniform, running = rng.random(first_cell[-1]), np.cumsum(shares[:-1])
+    reach, unseen = np.zeros(len(uniform), np.int8), np.flatnonzero(uniform > shares[0])
+    reach[unseen] = np.searchsorted(running, uniform[unseen])
+    reach[first_cell[1:] - 1] = np.maximum(component[1:] - ERRORS + 1, 0)
+    # What would not have faded by the next fix is taken back in the next cell. That takes a shorter reach,
+    # unless the two fixes are one cell apart.
+    hurried = np.zeros(len(reach), np.int8)
+    hurried[first_cell[:-1]] = np.diff(first_cell) == 1
+    reach[1:] = np.maximum(reach[1:], reach[:-1] - 1 + hurried[1:])
+    return reach
+
+
+def tethered(systems: np.ndarray, fading: bool) -> np.ndarray:
+    """(hidden state, 2, size + 1, size + 1) with an excursion of sd 1 as a last state."""
+    free, systems = systems, np.zeros(np.add(systems.shape, (0, 0, 1, 1)))
+    systems[..., :-1, :-1] = free
+    if fading:
+        fast, rate = -systems[0, 0, FAST_MODE, FAST_MODE], 1 / FADING_TIME
+        systems[:, 0, -1, FAST_MODE] = math.sqrt(rate * (fast + rate))
+        systems[:, 0, -1, -1] = -rate
+    return systems
+
+
+def by_reach(
+    systems: np.ndarray, sds: np.ndarray, state: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's index among `swings_of` the fixes, and the components less those excursions and trips.
+    """A system for each pair of a hidden state and a reach, from `tethered` ones, and each cell's index.
 
-    Unseen ones are as common as those that stand out from their cells' `steps`. The others, like the shares,
-    are mostly the prior's, and would give excursions to an animal that makes none. A `trip` counts once.
+    `sds` is (hidden state, reach).
     """
-    roomy, away = fixes.row == ROOMY, _seen(fixes, component)
-    around = np.maximum(steps[first_cell[roomy] - 1], steps[first_cell[roomy].clip(max=len(steps) - 1)])
-    plain = (around < swings_of(fixes)[1:, None]) & ~(trip & np.roll(trip, 1))[roomy]
-    shown = plain & (away[roomy] == np.arange(1, len(plain) + 1)[:, None])
-    rates = np.cumsum(shown.sum(1) / np.maximum(plain.sum(1), _NONE))
-    uniform, reach, seen = rng.random(first_cell[-1]), np.zeros(first_cell[-1], np.int8), away * ~trip
-    unseen = np.flatnonzero(uniform < rates.max(initial=0))
-    reach[unseen] = np.searchsorted(rates, uniform[unseen]) + 1
-    reach[first_cell[roomy] - 1] = seen[roomy]
-    # What has not faded by the next fix is taken back. With time to fade, a shorter reach will do.
-    after = first_cell[:-1]
-    reach[after] = np.maximum(reach[after], seen[:-1] - (np.diff(first_cell) > 1))
-    return reach, component * (away == 0)
-
-
-def by_group(fixes: Fixes, shares: np.ndarray) -> np.ndarray:
-    """(group, component) with the two rows of GPS fixes pooled."""
-    pooled, roomy = shares[:GROUPS].copy(), np.sum(fixes.row == ROOMY) / max(np.sum(fixes.group == GPS), 1)
-    pooled[GPS] += roomy * (shares[ROOMY] - shares[GPS])
-    return pooled
+    if sds.shape[1] == 1:
+        return systems, state
+    paired = systems.repeat(sds.shape[1], axis=0)
+    paired[:, 0, -1, FAST_MODE] *= sds.ravel()
+    return paired, state * np.int8(sds.shape[1]) + reach

@@ -5,6 +5,9 @@
 Argos places a tag with a filter that starts from the fix before, so a poor fix lags towards that one and
 shares its error. C is the stated covariance times a learned factor. A coarse fix's stated ellipse overstates
 how fixes differ, so its size and its elongation are each raised to a learned power as well.
+
+Where GPS fixes are close in time, a learned share of C is a drift that they have in common. That is a part of
+the Kalman filter's state, and the components hold only the rest.
 """
 
 import math
@@ -13,26 +16,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place
-from fmm_dask.model.distributions import choose_opposite
-from fmm_dask.model.lanes import LANES, greatest, if_above, load, store
+from fmm_dask.model.distributions import choose
+from fmm_dask.model.lanes import LANES, greatest, if_above, load, splat, store, total
+from fmm_dask.model.observation.stated import spread
+from fmm_dask.model.specification import REACHES, ErrorParameters
+from fmm_dask.model.statespace.steps import DRIFT_SD
 from fmm_dask.sensors import GPS
 
 # Each group of fixes has shares of its own: GPS, coarse fixes, and Argos classes B and Z.
 GROUPS, POOR_ARGOS = 3, 2
-ROOMY = GROUPS  # one more row of shares, for the GPS fixes that may be on one of the `excursions`
 SCALES = np.append(10 ** np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5.0]), [1, 3, 1, 3, 1, 3, 1])
 LAGS = np.append(np.zeros(10), [0.5, 0.5, 0.75, 0.75, 0.9, 0.9, 0.97])
-UNLAGGED = int(np.argmax(LAGS > 0))  # the first components
+# After those of the error, there is a component for each reach of an excursion. Its fix has the usual error.
+ERRORS, COMPONENTS = len(SCALES), len(SCALES) + REACHES
+_SCALES, _LAGS = np.append(SCALES, np.ones(REACHES)), np.append(LAGS, np.zeros(REACHES))
 _OUTLIER_SCALE, _WIDEST = 10, int(SCALES.argmax())
+_PLAIN = 2  # the first components
 _NEGLIGIBLE_SQUARES = 200.0
 _FINE_ROUNDING = 0.01  # of the stated variance; then under 1 % of fixes at rest repeat by chance
-
-
-class ErrorParameters(NamedTuple):
-    log_gps_factor: float
-    log_coarse_factor: float
-    size_power: float
-    elongation_power: float
 
 
 class Fixes(NamedTuple):
@@ -42,12 +43,14 @@ class Fixes(NamedTuple):
     ellipse: np.ndarray  # (fix, 4) log size over the usual, log elongation, and the major axis's direction
     log_usual_size: float  # of the coarse fixes
     resolution: float  # the sd of the coordinates' rounding, which is part of `stated` and never shrinks
-    row: np.ndarray  # (fix,) of the shares: its group, or `ROOMY`
-    reaches: np.ndarray  # (component,) the sd of the excursion that it stands for in that row, or 0
+    roomy: np.ndarray  # (fix,) whether it would show an excursion, and so counts towards their shares
+    allowed: np.ndarray  # (fix, component) the posterior is conditioned on these
+    reaches: np.ndarray  # (component,) the sd of its excursion, or 0
+    drift_sd: float  # the stated sd of a usual GPS fix, if its drift is modelled; or else 0
     stale: np.ndarray  # (fix,) see `find_stale`
 
 
-BY_FIX = ("xy", "stated", "group", "ellipse", "row", "stale")
+BY_FIX = ("xy", "stated", "group", "ellipse", "roomy", "allowed", "stale")
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:
@@ -76,25 +79,60 @@ def make_fixes(
     group: np.ndarray,
     resolution: float = 0.0,
     log_usual_size: float | None = None,
+    drift: bool = False,
 ) -> Fixes:
     ellipse = ellipses(stated)
     if log_usual_size is None:
         log_usual_size = float(np.median(ellipse[group != GPS, 0])) if (group != GPS).any() else 0.0
     ellipse[:, 0] -= log_usual_size
     arrays = np.array(xy, float, order="C"), np.array(stated, float, order="C"), group.astype(np.int8)
-    stale = find_stale(xy, stated, resolution)
-    return Fixes(*arrays, ellipse, log_usual_size, float(resolution), arrays[2], np.zeros(len(SCALES)), stale)
+    stale, drift_sd = find_stale(xy, stated, resolution), 0.0
+    if drift:
+        drift_sd = float(np.median(spread(stated[group == GPS])))
+        # A drifting error changes so little between close fixes that even fine rounding makes repeats.
+        moves = np.hypot(*np.diff(xy, axis=0).T)
+        if not moves.all() and moves.any():
+            resolution = max(resolution, min(moves[moves > 0].min(), drift_sd) / math.sqrt(12))
+        stale[:] = False
+    roomy, allowed = np.zeros(len(xy), bool), np.tile(np.arange(COMPONENTS) < ERRORS, (len(xy), 1))
+    return Fixes(
+        *arrays,
+        ellipse,
+        log_usual_size,
+        float(resolution),
+        roomy,
+        allowed,
+        np.zeros(COMPONENTS),
+        drift_sd,
+        stale,
+    )
+
+
+class GpsError(NamedTuple):
+    """What the parameters say of every GPS fix. It would be slow to work out for each."""
+
+    variance: float  # over the stated
+    independent: float  # the share of that which does not drift
+    drift_sd: float
+
+
+@compiled_in_place
+def gps_error(fixes: Fixes, parameters: ErrorParameters) -> GpsError:
+    variance = math.exp(2 * parameters.log_gps_factor)
+    independent = 1 / (1 + math.exp(parameters.drift_logit) * int(fixes.drift_sd > 0))
+    drift_sd = fixes.drift_sd * math.sqrt(variance * (1 - independent))
+    return GpsError(variance, independent, drift_sd)
 
 
 @compiled_in_place
 def usual_covariance(
-    fixes: Fixes, parameters: ErrorParameters, gps_variance: float, fix: int
+    fixes: Fixes, parameters: ErrorParameters, gps: GpsError, fix: int
 ) -> tuple[float, float, float]:
-    """C. `gps_variance` is the square of the GPS factor, which would be slow to work out for every fix."""
+    """C."""
     if fixes.group[fix] == GPS:
-        gps_variance = 1.0 if fixes.stale[fix] else gps_variance
-        stated, floor = fixes.stated[fix], fixes.resolution**2 * max(1 - gps_variance, 0.0)
-        return gps_variance * stated[0] + floor, gps_variance * stated[1], gps_variance * stated[2] + floor
+        variance = 1.0 if fixes.stale[fix] else gps.variance
+        stated, floor = fixes.stated[fix], fixes.resolution**2 * max(1 - variance, 0.0)
+        return variance * stated[0] + floor, variance * stated[1], variance * stated[2] + floor
     ellipse = fixes.ellipse[fix]
     size = parameters.log_coarse_factor + fixes.log_usual_size + parameters.size_power * ellipse[0]
     elongation = parameters.elongation_power * ellipse[1]
@@ -104,36 +142,61 @@ def usual_covariance(
 
 
 @compiled_in_place
-def widening(fixes: Fixes, fix: int, component: int) -> tuple[float, float]:
-    """The factor on C, and the variance that an excursion adds to each axis."""
-    reach = fixes.reaches[component] * (fixes.row[fix] == ROOMY)
-    return 1.0 if reach else SCALES[component] ** 2, reach * reach
+def _widened(
+    fixes: Fixes,
+    gps: GpsError,
+    fix: int,
+    usual: tuple[float, float, float],
+    scale: float,
+    factor: float,
+    reach: float,
+) -> tuple[float, float, float]:
+    """`factor` times the covariance of a component of this `scale`, less what drifts. Rounding never does."""
+    independent = gps.independent if fixes.group[fix] == GPS else 1.0
+    widening = factor * (scale * scale - 1 + independent)
+    added = factor * (1 - independent) * fixes.resolution**2 + reach * reach
+    return widening * usual[0] + added, widening * usual[1], widening * usual[2] + added
 
 
 @compiled_in_place
 def observe(
-    fixes: Fixes, fix: int, component: int, usual: tuple[float, float, float], out: np.ndarray
+    fixes: Fixes, gps: GpsError, fix: int, component: int, usual: tuple[float, float, float], out: np.ndarray
 ) -> None:
-    """(x, y, var_x, cov_xy, var_y): the fix solved for the position, which leaves independent errors."""
-    lag, before = LAGS[component] * (fix > 0), max(fix - 1, 0)
+    """The fix as the Kalman filter takes it: solved for the position, which leaves independent errors."""
+    lag, before = _LAGS[component] * (fix > 0), max(fix - 1, 0)
     stretch = 1 / (1 - lag)
     for axis in range(2):
         out[axis] = (fixes.xy[fix, axis] - lag * fixes.xy[before, axis]) * stretch
-    factor, added = widening(fixes, fix, component)
-    factor *= stretch
-    out[2], out[3], out[4] = factor * usual[0] + added, factor * usual[1], factor * usual[2] + added
+    out[2], out[3], out[4] = _widened(
+        fixes, gps, fix, usual, _SCALES[component], stretch, fixes.reaches[component]
+    )
+    out[DRIFT_SD] = gps.drift_sd * int(fixes.group[fix] == GPS)
 
 
 @compiled_in_place
 def observe_all(fixes: Fixes, parameters: ErrorParameters, component: np.ndarray, out: np.ndarray) -> None:
-    gps_variance = math.exp(2 * parameters.log_gps_factor)
+    gps = gps_error(fixes, parameters)
     for fix in range(len(component)):
-        observe(fixes, fix, component[fix], usual_covariance(fixes, parameters, gps_variance, fix), out[fix])
+        observe(fixes, gps, fix, component[fix], usual_covariance(fixes, parameters, gps, fix), out[fix])
+
+
+@compiled_in_place
+def component_odds(allowed: np.ndarray, errors: np.ndarray, excursions: np.ndarray, out: np.ndarray) -> None:
+    """A fix's prior, from the shares or counts of its group's errors and of the reaches, the first none."""
+    counted = 0.0
+    for k in range(ERRORS):
+        counted += errors[k]
+    scale = excursions[0] / counted
+    for k in range(ERRORS):
+        out[k] = errors[k] * scale * allowed[k]
+    for k in range(REACHES):
+        out[ERRORS + k] = excursions[1 + k] * allowed[ERRORS + k]
 
 
 @compiled_in_place
 def draw_component(
     fixes: Fixes,
+    gps: GpsError,
     fix: int,
     elsewhere: tuple[float, float, float, float, float],
     usual: tuple[float, float, float],
@@ -144,18 +207,17 @@ def draw_component(
 ) -> int:
     """A Gibbs step from `old`, given where the other fixes place the animal. `odds` is scratch space."""
     x, y, var_x, cov_xy, var_y = elsewhere
-    own, before, most = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
-    may_lag = greatest(load(shares[-LANES:], 0) * load(LAGS[-LANES:], 0)) > 0
-    count = len(SCALES) if may_lag else UNLAGGED
-    for group in range(0, count, LANES):
-        first = min(group, count - LANES)  # the last eight overlap those before
-        lag = load(LAGS[first:], 0) * int(fix > 0)
-        reach = load(fixes.reaches[first:], 0) * int(fixes.row[fix] == ROOMY)
-        scale = if_above(reach, 0.0, 1.0, load(SCALES[first:], 0))
-        kept, noise = (1 - lag) * (1 - lag), scale * scale * (1 - lag)
-        xx = kept * max(var_x, 0.0) + noise * usual[0] + reach * reach
-        yy = kept * max(var_y, 0.0) + noise * usual[2] + reach * reach
-        cross = kept * cov_xy + noise * usual[1]
+    own, before, whole = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
+    for first in range(0, COMPONENTS, LANES):
+        if greatest(load(shares[first:], 0)) == 0:
+            store(odds[first:], 0, splat(0.0))
+            continue
+        lag = load(_LAGS[first:], 0) * int(fix > 0)
+        xx, cross, yy = _widened(
+            fixes, gps, fix, usual, load(_SCALES[first:], 0), 1 - lag, load(fixes.reaches[first:], 0)
+        )
+        kept = (1 - lag) * (1 - lag)
+        xx, cross, yy = xx + kept * max(var_x, 0.0), cross + kept * cov_xy, yy + kept * max(var_y, 0.0)
         east, north = own[0] - x - lag * (before[0] - x), own[1] - y - lag * (before[1] - y)
         inverse = 1 / (xx * yy - cross * cross)
         squares = (yy * east * east - 2 * cross * east * north + xx * north * north) * inverse
@@ -164,8 +226,27 @@ def draw_component(
         )
         found = if_above(squares, _NEGLIGIBLE_SQUARES, 0.0, if_above(found, 0.0, found, 0.0))
         store(odds[first:], 0, found)
-        most = max(most, greatest(found))
-    return choose_opposite(odds[:count], old, uniform) if most > 0 else _WIDEST * (shares[1] > 0)
+        whole += total(found)
+    if not whole > 0:
+        return _WIDEST * (shares[_WIDEST] > 0)
+    # As `choose_opposite`, but it stops early, since nearly every fix has the first component.
+    point = uniform * odds[old] + whole / 2
+    for component in range(old):
+        point += odds[component]
+    new = choose(odds, point - whole * (point >= whole))
+    return new if odds[new] > 0 else old
+
+
+def nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:
+    """For each size, the index of the nearest on a log scale."""
+    return np.abs(np.log(sizes[:, None] + 1e-9) - np.log(ladder + 1e-9)).argmin(1).astype(np.int8)
+
+
+def believing(fixes: Fixes, chosen: np.ndarray) -> Fixes:
+    """With the `chosen` fixes on no excursion, and no outliers."""
+    allowed = fixes.allowed.copy()
+    allowed[chosen, _PLAIN:] = False
+    return fixes._replace(allowed=allowed)
 
 
 def median_scale(shares: np.ndarray) -> np.ndarray:

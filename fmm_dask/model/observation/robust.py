@@ -23,7 +23,7 @@ _SHARE_PRIOR = np.array(
 
 class Robust(ErrorModel):
     share_prior = _SHARE_PRIOR
-    factor_priors = (LogNormal(1, 0.7), LogNormal(0.6, 0.5))
+    factor_priors = (LogNormal(0.6, 0.7), LogNormal(0.6, 0.5))
     per_fix = True
 
     def working_errors(

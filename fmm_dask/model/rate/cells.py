@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmm_dask.model.distributions import LogNormal
 from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, subdivide
+from fmm_dask.model.specification import STATE_DURATION
 from fmm_dask.model.statespace.switching import Timeline, make_timeline
 
 FINEST, _COARSEST = 1 / 3, 2.0  # widths of a cell
 _ERRORS_IN_A_CELL = 8.0  # that the top step should cover
+_SHORTEST_SECONDS = 10.0  # of a gait, however fast the fixes come
 DAY_BINS = 24  # one more bin holds cells too long to have a time of day
 HARMONICS = 2
 _PHASES = np.outer(np.arange(1, HARMONICS + 1), 2 * np.pi * (np.arange(DAY_BINS) + 0.5) / DAY_BINS)
@@ -28,15 +31,34 @@ class Grid(NamedTuple):
     design: np.ndarray  # (row, term) the distinct rows of the design matrix
     design_row: np.ndarray  # (cell,)
     usual_width: float  # a cell between two close fixes is narrower, and one in a very long gap wider
+    state_duration: LogNormal  # its prior
 
 
-def resolvable_width(top_step: float, error: float) -> float:
-    """Of a cell, for coarse fixes. States that change faster than those can show only slow the chains."""
-    return float(np.clip(_ERRORS_IN_A_CELL * error / top_step, FINEST, _COARSEST))
+class Cutting(NamedTuple):
+    """How wide the cells are, and how sure the prior is of a state's duration in them."""
+
+    width: float = FINEST  # of a usual cell
+    duration_sd: float = STATE_DURATION.log_sd
 
 
-def make_grid(times: np.ndarray, day_length: float, day_phase: float, usual_width: float = FINEST) -> Grid:
+def for_precise_fixes(interval_seconds: float) -> Cutting:
+    return Cutting(float(np.clip(_SHORTEST_SECONDS / interval_seconds, FINEST, _COARSEST)))
+
+
+def for_coarse_fixes(top_step: float, error: float) -> Cutting:
+    """States that change faster than those can show only slow the chains. The prior has to time them."""
+    width = float(np.clip(_ERRORS_IN_A_CELL * error / top_step, FINEST, _COARSEST))
+    return Cutting(width, STATE_DURATION.log_sd * FINEST / width)
+
+
+FINEST_CUTTING = Cutting()
+
+
+def make_grid(
+    times: np.ndarray, day_length: float, day_phase: float, cutting: Cutting = FINEST_CUTTING
+) -> Grid:
     """With the daily harmonics as its design. `day_phase` is the fraction of the day gone at time 0."""
+    usual_width = cutting.width
     counts = np.clip(np.round(np.diff(times) / usual_width), 1, MAX_CELLS_PER_GAP)
     first_cell, edges = subdivide(times, counts)
     width = np.diff(edges)
@@ -50,7 +72,14 @@ def make_grid(times: np.ndarray, day_length: float, day_phase: float, usual_widt
     phase = (middle / day_length + day_phase) % 1
     day_bin = np.where(width < day_length / 3, (phase * DAY_BINS).astype(np.int64) % DAY_BINS, DAY_BINS)
     return Grid(
-        make_timeline(first_cell, width), first_cell, edges, width, _DAILY_DESIGN, day_bin, usual_width
+        make_timeline(first_cell, width),
+        first_cell,
+        edges,
+        width,
+        _DAILY_DESIGN,
+        day_bin,
+        usual_width,
+        LogNormal(STATE_DURATION.median * usual_width, cutting.duration_sd),
     )
 
 

@@ -15,11 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled, compiled_in_place
-from fmm_dask.model.distributions import choose
 from fmm_dask.model.lanes import zeros
 from fmm_dask.model.rate.cells import Grid
-
-REGIMES = 2
+from fmm_dask.model.specification import REGIMES
 
 
 class RateProcess(NamedTuple):
@@ -99,13 +97,3 @@ def transition_into(
     hold = held_into(grid, transitions.hold, cell)
     fresh = (1 - hold) * transitions.fresh[process.regime[cell], grid.design_row[cell], state]
     return fresh + hold * (state == process.state[cell - 1])
-
-
-@compiled_in_place
-def draw_state(grid: Grid, process: RateProcess, transitions: Transitions, cell: int, uniform: float) -> int:
-    hold = held_into(grid, transitions.hold, cell)
-    if uniform < hold:
-        return process.state[cell - 1]
-    return choose(
-        transitions.fresh[process.regime[cell], grid.design_row[cell]], (uniform - hold) / (1 - hold)
-    )

@@ -11,11 +11,10 @@ import math
 import numpy as np
 
 from fmm_dask.model.compiled import compiled, compiled_in_place
-from fmm_dask.model.distributions import LogNormal, choose_opposite
+from fmm_dask.model.distributions import choose_opposite
 from fmm_dask.model.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
-from fmm_dask.model.rate.cells import FINEST, Grid
+from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
-    REGIMES,
     RateProcess,
     Transitions,
     dot,
@@ -26,24 +25,19 @@ from fmm_dask.model.rate.hidden_markov import (
     transition_into,
     transition_probabilities,
 )
-
-TOTAL_CONCENTRATION = 8.0  # shared among the states
-# Of the top rung's sharply turning twin against that rung. The fixes say so little of this that a chain would
-# take hundreds of sweeps to explore it.
-SHARP_ODDS = 2.0
-COEFFICIENT_SD = 0.8
-REGIME_DURATION = LogNormal(30.0, 1.0)  # typical intervals
-
-
-@compiled_in_place
-def state_duration(usual_width: float) -> LogNormal:
-    """In typical intervals. Fixes too coarse for narrow cells cannot time the states, so the prior does."""
-    return LogNormal(1.5 * usual_width, FINEST / usual_width)
+from fmm_dask.model.specification import (
+    COEFFICIENT_SD,
+    REGIME_DURATION,
+    REGIMES,
+    SHARP_ODDS,
+    SHORTEST_DURATION,
+    TOTAL_CONCENTRATION,
+)
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
     state = state.astype(np.int8)
-    durations = np.log([state_duration(grid.usual_width).median, REGIME_DURATION.median])
+    durations = np.log([grid.state_duration.median, REGIME_DURATION.median])
     return RateProcess(
         state, 0 * state, np.ones((REGIMES, states)), np.zeros(grid.design.shape[1]), durations
     )
@@ -58,7 +52,7 @@ def _filter_regimes(
     A cell's `shares` are left in proportion to its regimes' probabilities, since division is slow.
     """
     holds, stays = survival(grid.timeline.widths, durations[0]), survival(grid.timeline.widths, durations[1])
-    usual = state_duration(grid.usual_width)
+    usual = grid.state_duration
     own = (durations[0] - math.log(usual.median)) / usual.log_sd
     slow = (durations[1] - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd
     value, one, other = -0.5 * (own * own + slow * slow), 0.5, 0.5
@@ -71,7 +65,8 @@ def _filter_regimes(
         if least(one + other) < 1e-200:
             value, one, other = value + math.log(one + other), one / (one + other), other / (one + other)
         shares[cell, 0], shares[cell, 1] = one, other
-    return value + math.log(one + other)
+    shortest = math.log(SHORTEST_DURATION * grid.usual_width)
+    return if_above(durations[0], shortest, value + math.log(one + other), -math.inf)
 
 
 @compiled
@@ -113,9 +108,19 @@ def _log_coefficient_posterior(
     return value
 
 
+@compiled_in_place
+def _part(state: int, states: int, rest: int) -> float:
+    """Its part of a weight that it shares: the resting states do, and the top rung with its twin."""
+    if state <= rest:
+        return 1 / (rest + 1)
+    if state < states - 2:
+        return 1.0
+    return (SHARP_ODDS if state == states - 1 else 1.0) / (1 + SHARP_ODDS)
+
+
 @compiled
-def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> None:
-    """Draw everything but the states."""
+def update_prior(grid: Grid, process: RateProcess, rest: int, rng: np.random.Generator) -> None:
+    """Draw everything but the states. `rest` is the last of those that rest."""
     odds, states = transition_probabilities(grid, process).fresh, process.weight.shape[1]
     _update_durations_and_regimes(grid, process, odds, rng)
     transitions = Transitions(odds, survival(grid.timeline.widths, process.log_duration[0]))
@@ -139,15 +144,17 @@ def update_prior(grid: Grid, process: RateProcess, rng: np.random.Generator) -> 
                 waited = rng.standard_gamma(fresh[regime, row]) / dot(process.weight[regime], tilts[row])
                 for state in range(states):
                     exposure[state] += waited * tilts[row, state]
-        for state in range(states - 1):
-            shape, rate = TOTAL_CONCENTRATION / states + counts[regime, state], 1 + exposure[state]
-            if state == states - 2:
-                shape, rate = (
-                    shape + TOTAL_CONCENTRATION / states + counts[regime, -1],
-                    (1 + SHARP_ODDS) * rate,
-                )
-            process.weight[regime, state] = max(rng.standard_gamma(shape) / rate, 1e-12)
-        process.weight[regime, -1] = SHARP_ODDS * process.weight[regime, -2]
+        first = 0
+        while first < states:
+            end = rest + 1 if first == 0 else states if first == states - 2 else first + 1
+            shape, rate = 0.0, 1.0
+            for state in range(first, end):
+                shape += TOTAL_CONCENTRATION / states + counts[regime, state]
+                rate += _part(state, states, rest) * exposure[state]
+            total = max(rng.standard_gamma(shape) / rate, 1e-12)
+            for state in range(first, end):
+                process.weight[regime, state] = _part(state, states, rest) * total
+            first = end
     current = _log_coefficient_posterior(grid, process, fresh, heights)
     for term in range(len(process.coefficients)):
         old = process.coefficients[term]

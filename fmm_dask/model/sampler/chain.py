@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place
-from fmm_dask.model.kernels.dynamics import Kernels, Ladder, Movement
-from fmm_dask.model.observation.mixture import ErrorParameters, Fixes
+from fmm_dask.model.kernels.dynamics import Kernels, Ladder
+from fmm_dask.model.observation.mixture import Fixes
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess
-from fmm_dask.model.sampler.priors import MOVEMENT
+from fmm_dask.model.specification import MOVEMENT, ErrorParameters, Movement
 from fmm_dask.model.statespace.steps import Shape
 
 
@@ -22,11 +22,13 @@ class Target(NamedTuple):
     ladder: Ladder
     kernels: Kernels
     log_kernel_prior: np.ndarray
-    prior: np.ndarray  # see `Priors.table`
+    prior: np.ndarray  # see `prior_table`
     bounds: np.ndarray  # (parameter, 2)
     informed: np.ndarray  # (parameter,) whether the likelihood depends on it
-    share_prior: np.ndarray  # (row, component)
+    share_prior: np.ndarray  # (group, component)
+    excursion_prior: np.ndarray  # (reach,) the first is none
     windows: np.ndarray  # see `find_windows`
+    outline: np.ndarray  # (fix, 2) the fixes without their spikes, from which a chain starts
 
 
 class Chain(NamedTuple):
@@ -35,7 +37,8 @@ class Chain(NamedTuple):
     kernel: np.ndarray  # (1,)
     theta: np.ndarray  # (parameter,)
     component: np.ndarray  # (fix,)
-    shares: np.ndarray  # (row, component)
+    shares: np.ndarray  # (group, component)
+    excursion_shares: np.ndarray  # (reach,)
     process: RateProcess
     # For Hamiltonian Monte Carlo, tuned during warm-up and then fixed.
     directions: np.ndarray  # (informed parameter, parameter) that whiten theta's conditional posterior
@@ -49,4 +52,5 @@ def movement_of(theta: np.ndarray) -> Movement:
 
 @compiled_in_place
 def errors_of(theta: np.ndarray) -> ErrorParameters:
-    return ErrorParameters(theta[MOVEMENT], theta[MOVEMENT + 1], theta[MOVEMENT + 2], theta[MOVEMENT + 3])
+    last = theta[MOVEMENT:]
+    return ErrorParameters(last[0], last[1], last[2], last[3], last[4], last[5], last[6], last[7])

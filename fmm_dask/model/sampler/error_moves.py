@@ -4,12 +4,11 @@ Their shares are integrated out, as a Polya urn: the drawn share of an unused on
 would ever take it up.
 """
 
-import math
-
 import numpy as np
 
 from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, Fixes
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
 from fmm_dask.model.statespace import steps, switching
@@ -43,31 +42,43 @@ def _filter_forward(model: Switching, work: Workspace) -> None:
             steps.update(shape, observed[fix], work.before[fix], forward)
 
 
+@compiled_in_place
+def _count(
+    fixes: Fixes, fix: int, component: int, errors: np.ndarray, excursions: np.ndarray, change: int
+) -> None:
+    if fixes.roomy[fix]:
+        excursions[max(component - ERRORS + 1, 0)] += change
+    if component < ERRORS:
+        errors[fixes.group[fix], component] += change
+
+
 @compiled
 def sweep_errors(
     target: Target, chain: Chain, model: Switching, work: Workspace, rng: np.random.Generator
 ) -> None:
     """Each fix's component, from the last to the first, and then their shares. Fills `work.backward`."""
     shape, backward, observed, fixes = model.shape, work.backward, model.observed, target.fixes
-    row, counts, component = fixes.row, target.share_prior.copy(), chain.component
-    parameters, odds = errors_of(chain.theta), np.empty(counts.shape[1])
-    gps_variance = math.exp(2 * parameters.log_gps_factor)
-    for fix in range(len(row)):
-        counts[row[fix], component[fix]] += 1
+    errors, excursions, component = target.share_prior.copy(), target.excursion_prior.copy(), chain.component
+    parameters, prior, odds = errors_of(chain.theta), np.empty(COMPONENTS), np.empty(COMPONENTS)
+    gps = mixture.gps_error(fixes, parameters)
+    for fix in range(len(component)):
+        _count(fixes, fix, component[fix], errors, excursions, 1)
     _filter_forward(model, work)
     steps.silence(shape, backward[-1])
     for edge in range(len(model.state), -1, -1):
         fix = model.timeline.fix_at[edge - 1] if edge else 0
         if fix >= 0:
-            usual, own = mixture.usual_covariance(fixes, parameters, gps_variance, fix), counts[row[fix]]
-            elsewhere = steps.locate(shape, work.before[fix], backward[edge])
-            own[component[fix]] -= 1
+            usual = mixture.usual_covariance(fixes, parameters, gps, fix)
+            elsewhere = steps.locate(shape, work.before[fix], backward[edge], observed[fix, steps.DRIFT_SD])
+            _count(fixes, fix, component[fix], errors, excursions, -1)
+            mixture.component_odds(fixes.allowed[fix], errors[fixes.group[fix]], excursions, prior)
             component[fix] = mixture.draw_component(
-                fixes, fix, elsewhere, usual, own, odds, component[fix], rng.random()
+                fixes, gps, fix, elsewhere, usual, prior, odds, component[fix], rng.random()
             )
-            own[component[fix]] += 1
-            mixture.observe(fixes, fix, component[fix], usual, observed[fix])
+            _count(fixes, fix, component[fix], errors, excursions, 1)
+            mixture.observe(fixes, gps, fix, component[fix], usual, observed[fix])
         if edge:
             switching.step_backward(model, edge - 1, backward)
-    for group in range(len(counts)):
-        _draw_shares(counts[group], chain.shares[group], rng)
+    for group in range(len(errors)):
+        _draw_shares(errors[group], chain.shares[group], rng)
+    _draw_shares(excursions, chain.excursion_shares, rng)

@@ -23,7 +23,7 @@ from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.window_moves import sweep_windows
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.blocks import find_blocks
-from fmm_dask.model.statespace.switching import Switching, untethered
+from fmm_dask.model.statespace.switching import Switching
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
 _CUTS = (0.0, 1e3, 0.3, 3.0)
@@ -48,7 +48,7 @@ def _sweeps(
     parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), rivals)
     parameter_moves.adopt_first(rivals, model)
     for number in range(first, first + len(trace)):
-        update_prior(grid, process, rng)
+        update_prior(grid, process, target.ladder.rest, rng)
         cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
         transitions = transition_probabilities(grid, process)
         bonds = survival(grid.timeline.widths, -math.log(cuts))
@@ -98,9 +98,8 @@ def run_sweeps(
         target.ladder,
     )
     table = np.empty((len(timeline.widths), len(ladder.steps), transition))
-    model = untethered(
-        target.shape, timeline, table, chain.process.state, np.empty((len(chain.component), 5))
-    )
+    observed = np.empty((len(chain.component), steps.OBSERVATION))
+    model = Switching(target.shape, timeline, table, chain.process.state, observed)
     trace, curvature = np.empty(count), np.full((len(chain.directions),) * 2, np.nan)
     context = copy_context()
     context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))

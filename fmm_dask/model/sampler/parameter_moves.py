@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.compiled import compiled, compiled_in_place
-from fmm_dask.model.kernels.dynamics import realise
+from fmm_dask.model.kernels.dynamics import make_systems
 from fmm_dask.model.lanes import LANES, lane, set_lane, splat, store, zeros
 from fmm_dask.model.observation.mixture import observe_all
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
-from fmm_dask.model.sampler.priors import PARAMETERS
+from fmm_dask.model.specification import PARAMETERS
 from fmm_dask.model.statespace import switching
 from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply, table_rows
 from fmm_dask.model.statespace.switching import Switching
@@ -48,7 +48,7 @@ def make_rivals(model: Switching, blocks: Blocks, forward: int) -> Rivals:
         zeros((table_rows(model.timeline, states), states, entries), like),
         zeros(model.observed.shape, like),
     )
-    wide = Switching(model.shape, model.timeline, table, model.swings, model.state, model.reach, observed)
+    wide = Switching(model.shape, model.timeline, table, model.state, observed)
     return Rivals(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
 
 
@@ -77,10 +77,11 @@ def set_rivals(
         rivals.theta[k] = theta[k]
         for slope in range(len(moved)):
             set_lane(rivals.theta, k, slope + 1, theta[k] + _DELTA * chain.directions[moved[slope], k])
-    systems = realise(target.kernels, kernel, movement_of(rivals.theta), target.ladder, len(shape[0]))
+    errors = errors_of(rivals.theta)
+    systems = make_systems(shape, target.kernels, kernel, target.ladder, movement_of(rivals.theta), errors)
     switching.tabulate(shape, wide.timeline, systems, wide.transitions)
     multiply(shape, rivals.blocks, wide.transitions)
-    observe_all(target.fixes, errors_of(rivals.theta), chain.component, wide.observed)
+    observe_all(target.fixes, errors, chain.component, wide.observed)
 
 
 @compiled_in_place

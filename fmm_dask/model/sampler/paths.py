@@ -1,20 +1,31 @@
 """The posterior over paths that the Gibbs sampler's draws give: a mixture of switching linear systems."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws, Stretch, spans_of
-from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation import excursions, mixture
+from fmm_dask.model.specification import RETURN, SETTLE, ErrorParameters
 from fmm_dask.model.statespace import switching_smoother as smoother
-from fmm_dask.model.statespace.steps import Shape
+from fmm_dask.model.statespace.steps import DRIFT_SD, OBSERVATION, Shape
 from fmm_dask.model.statespace.switching import make_timeline
 
 
 def observations(fixes: mixture.Fixes, parameters: np.ndarray, component: np.ndarray) -> np.ndarray:
-    observed = np.empty((len(component), 5))
-    mixture.observe_all(fixes, mixture.ErrorParameters(*parameters), component, observed)
+    observed = np.empty((len(component), OBSERVATION))
+    mixture.observe_all(fixes, ErrorParameters(*parameters), component, observed)
     return observed
+
+
+def _returning(state: np.ndarray, rate: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """(cell,) in each run of returning cells, the variance since the base was left, spread over that run."""
+    at_base, returns = state <= SETTLE, state == RETURN
+    first = np.append(True, np.diff(state) != 0)
+    run, trip = np.cumsum(first) - 1, np.cumsum(np.append(0, at_base[:-1]))
+    owed = np.bincount(trip, rate * width * ~at_base)[trip[first]]
+    return returns * (owed / np.maximum(np.bincount(run, width), 1e-12))[run]
 
 
 @dataclass(frozen=True)
@@ -27,11 +38,14 @@ class TemperedErrors(ErrorDraws):
     def covariance(
         self, draw: int, stated: np.ndarray, sensor: np.ndarray, uniform: np.ndarray
     ) -> np.ndarray:
-        new = mixture.make_fixes(
-            stated[:, :2], stated, sensor, self.fixes.resolution, self.fixes.log_usual_size
-        )._replace(stale=np.zeros(len(sensor), bool))
-        usual = observations(new, self.parameters[draw], np.zeros(len(sensor), np.int8))[:, 2:]
-        return super().covariance(draw, usual / self.factor[draw, sensor, None] ** 2, sensor, uniform)
+        fixes, parameters, usual = self.fixes, self.parameters[draw], np.zeros(len(sensor), np.int8)
+        new = mixture.make_fixes(stated[:, :2], stated, sensor, fixes.resolution, fixes.log_usual_size)
+        new.stale[:] = False
+        whole, independent = (
+            observations(new._replace(drift_sd=drift_sd), parameters, usual)[:, 2:DRIFT_SD]
+            for drift_sd in (0.0, fixes.drift_sd)
+        )
+        return independent + whole * (mixture.SCALES[self.components(draw, sensor, uniform), None] ** 2 - 1)
 
 
 @dataclass
@@ -50,6 +64,7 @@ class SwitchingEnsemble(Ensemble):
     component: np.ndarray  # (draw, fix)
     shares: np.ndarray  # (draw, group, component)
     error_parameters: np.ndarray  # (draw, error parameter)
+    drifting: bool = field(default=False, init=False)  # see `with_drift`
 
     def __post_init__(self) -> None:
         self.times, self.members = self.edges[self.first_cell] * self.interval, np.arange(len(self.state))
@@ -61,13 +76,23 @@ class SwitchingEnsemble(Ensemble):
         """With a `stretch`, only the fixes after its first are filled in."""
         own, fixes = slice(stretch.first, stretch.last + 1) if stretch else slice(None), self.fixes
         fixes = fixes._replace(**{name: getattr(fixes, name)[own] for name in mixture.BY_FIX})
-        observed = np.empty((len(self.times), 5))
+        observed = np.empty((len(self.times), OBSERVATION))
         observed[own] = observations(fixes, self.error_parameters[draw], self.component[draw][own])
         return observed
 
     def process(self, draw: int, stretch: Stretch | None = None) -> smoother.Process:
-        arrays = self.systems[draw], self.swings[draw], self.state[draw], self.reach[draw]
-        return smoother.Process(self.shape, *arrays, self.observed(draw, stretch))
+        arrays = excursions.by_reach(
+            self.systems[draw], self.swings[draw], self.state[draw], self.reach[draw]
+        )
+        drift_sd = 0.0
+        if self.drifting:
+            drift_sd = mixture.gps_error(self.fixes, ErrorParameters(*self.error_parameters[draw])).drift_sd
+        return smoother.Process(self.shape, *arrays, self.observed(draw, stretch), drift_sd)
+
+    def with_drift(self) -> "SwitchingEnsemble":
+        drifting = copy.copy(self)
+        drifting.drifting = True
+        return drifting
 
     def _split(
         self, queries: np.ndarray, first: int = 0, last: int = -1
@@ -78,16 +103,14 @@ class SwitchingEnsemble(Ensemble):
         return pieces, places - 1
 
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
-        """The variance that steps and excursions add up to."""
+        """The variance that steps and excursions add up to. A return takes back what travel has added."""
         state = self.state[draw]
         rate = self.steps[state] ** 2 + self.swings[draw, state, self.reach[draw]] ** 2
+        if self.shape.base:
+            rate += _returning(state, rate, np.diff(self.edges))
         return np.interp(
             queries / self.interval, self.edges, np.append(0, np.cumsum(rate * np.diff(self.edges)))
         )
-
-    def may_be_smoother(self, draws: np.ndarray) -> np.ndarray:
-        """Those of `resident`, which alone has a pull."""
-        return self.systems[draws, 0, 0, 0, 0] != 0
 
     def stretches(self, chunks: list[np.ndarray]) -> list[Stretch | None]:
         if len(chunks) == 1:

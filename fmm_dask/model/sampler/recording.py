@@ -10,16 +10,15 @@ from copy import deepcopy
 import numpy as np
 
 from fmm_dask.model.candidates.averaging import rate_band
-from fmm_dask.model.kernels.dynamics import Movement, realise, speed_and_turning
+from fmm_dask.model.kernels.dynamics import make_systems, speed_and_turning, steps_of
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.observation import excursions
-from fmm_dask.model.rate.trips import with_round_trips, with_travel
+from fmm_dask.model.observation.mixture import ERRORS
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations
-from fmm_dask.model.sampler.priors import MOVEMENT
 from fmm_dask.model.sampler.schedule import Schedule
-from fmm_dask.model.sampler.starting import are_precise
+from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT, RETURN, ErrorParameters, Movement
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace import switching_smoother as smoother
 from fmm_dask.sensors import GPS
@@ -44,28 +43,33 @@ def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: n
     return {name: np.array([record[name] for record in records]) for name in records[0]}
 
 
-def draw_process(
-    target: Target, chain: Chain, rng: np.random.Generator
-) -> tuple[smoother.Process, np.ndarray]:
-    """The chain's linear system with its trips and excursions, and the components that are left as errors."""
-    fixes, grid, shape, kernel = target.fixes, target.grid, target.shape, chain.kernel[0]
-    state, component, sizes = chain.process.state.copy(), chain.component.copy(), target.ladder.steps
-    systems = realise(target.kernels, kernel, Movement(*chain.theta[:MOVEMENT]), target.ladder, len(shape[0]))
-    swings, reach = np.tile(excursions.swings_of(fixes), (len(sizes), 1)), np.zeros_like(state)
-    if not are_precise(fixes):
-        state = with_round_trips(grid, sizes, state, rng)
+def systems_of(target: Target, chain: Chain) -> np.ndarray:
+    movement, errors = Movement(*chain.theta[:MOVEMENT]), ErrorParameters(*chain.theta[MOVEMENT:])
+    return make_systems(target.shape, target.kernels, chain.kernel[0], target.ladder, movement, errors)
+
+
+def draw_latent(target: Target, chain: Chain, systems: np.ndarray, rng: np.random.Generator) -> Arrays:
+    """All that the path depends on. The excursions leave the errors, and join the movement."""
+    fixes, component, reach = target.fixes, chain.component, np.zeros_like(chain.process.state)
+    sds, gps_factor = excursions.sds_of(fixes), math.exp(chain.theta[GPS_FACTOR])
+    shares = chain.excursion_shares[: len(sds)]
     if fixes.reaches.any():
-        resident = target.kernels.family[kernel] == Family.RESIDENT
+        resident = target.kernels.family[chain.kernel[0]] == Family.RESIDENT
         systems = excursions.tethered(systems, resident)
-        shape = steps.shape_of(systems.shape[-1], len(shape[1]) == 2, True)
         if resident:
-            trip, anchor = excursions.find_trips(fixes, component)
-            state = with_travel(grid, sizes, state, anchor, trip)
-            reach, component = excursions.draw_reaches(
-                fixes, grid.first_cell, sizes[chain.process.state], component, trip, rng
-            )
-    observed = observations(fixes, chain.theta[MOVEMENT:], component)
-    return smoother.Process(shape, systems, swings, state, reach, observed), component
+            spikes, shares = excursions.draw_spikes(fixes, component, shares, rng)
+        else:  # which has no fast mode to make an excursion with
+            spikes, shares = np.flatnonzero(component >= ERRORS), np.eye(len(sds))[0]
+        component = excursions.as_errors(fixes, component, spikes, gps_factor)
+        reach = excursions.draw_reaches(target.grid.first_cell, component, shares, rng)
+    return {
+        "systems": systems,
+        "swings": np.tile(sds, (len(systems), 1)),
+        "state": chain.process.state,
+        "reach": reach,
+        "component": component * (component < ERRORS),
+        "excursion_shares": shares,
+    }
 
 
 def _norms(vectors: np.ndarray) -> np.ndarray:
@@ -83,27 +87,46 @@ def _usual_step(times: np.ndarray, path: np.ndarray, rng: np.random.Generator) -
     return math.sqrt(np.square(steps).reshape(2, blocks, -1).mean((0, 2)) @ rng.dirichlet(np.ones(blocks)))
 
 
+def process_of(target: Target, chain: Chain, latent: Arrays) -> smoother.Process:
+    shape = target.shape
+    if target.fixes.reaches.any():
+        shape = shape._replace(states=(*shape.states, 0), excursion=(0,))
+    paired = excursions.by_reach(latent["systems"], latent["swings"], latent["state"], latent["reach"])
+    return smoother.Process(
+        shape, *paired, observations(target.fixes, chain.theta[MOVEMENT:], latent["component"])
+    )
+
+
+def _path_length(target: Target, chain: Chain, chords: np.ndarray, velocity: np.ndarray) -> float:
+    """By the speed at each cell's end. A return is straight, and a Brownian path has no speed."""
+    if target.kernels.family[chain.kernel[0]] == Family.BROWNIAN:
+        return chords.sum()
+    lengths = _norms(velocity[1:]) * target.grid.width
+    return (np.where(chain.process.state == RETURN, chords, lengths) if target.shape.base else lengths).sum()
+
+
 def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.random.Generator) -> dict:
-    fixes, grid, kernel = target.fixes, target.grid, chain.kernel[0]
-    process, component = draw_process(target, chain, rng)
+    fixes, grid, systems = target.fixes, target.grid, systems_of(target, chain)
+    latent = draw_latent(target, chain, systems, rng)
+    process = process_of(target, chain, latent)
     path, velocity = np.hsplit(smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0], 2)
-    brownian = target.kernels.family[kernel] == Family.BROWNIAN
     lengths, moves = _norms(np.diff(path, axis=0)), grid.width > 0
     probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
     coarse = fixes.group != GPS
     missed = _norms(fixes.xy[coarse] - path[grid.first_cell[coarse]])
-    return _at_average_activity(target, chain) | {
-        "kernel": kernel,
-        "systems": process.systems,
-        "swings": process.swings,
-        "state": process.state,
-        "reach": process.reach,
-        "component": component,
-        "shares": excursions.by_group(fixes, chain.shares),
-        "error_parameters": chain.theta[MOVEMENT:].copy(),
-        "coefficients": chain.process.coefficients.copy(),
+    return {
+        **latent,
+        **_at_average_activity(target, chain, systems),
+        "kernel": chain.kernel[0],
+        "shares": chain.shares,
+        "error_parameters": chain.theta[MOVEMENT:],
+        "movement": chain.theta[:MOVEMENT],
+        "coefficients": chain.process.coefficients,
+        "regime": chain.process.regime,
+        "weights": chain.process.weight / chain.process.weight.sum(1, keepdims=True),
+        "durations": np.exp(chain.process.log_duration),
         "step_sd": _usual_step(grid.edges, path, rng),
-        "distance": lengths.sum() if brownian else _norms(velocity[1:]) @ grid.width,
+        "distance": _path_length(target, chain, lengths, velocity),
         "rate": (lengths[moves] / grid.width[moves] * (grid.edges[-1] / lengths.sum())).astype(np.float32),
         "path": path[probed, np.arange(_PROBES) % 2],
         "activity": lengths[probed - 1] / lengths.sum(),
@@ -123,7 +146,8 @@ def persistence(target: Target, systems: np.ndarray, state: np.ndarray) -> float
     table = np.empty((len(grid.timeline.widths), len(free), transition))
     switching.tabulate(target.shape, grid.timeline, free, table)
     switching.spread_unobserved(
-        switching.untethered(target.shape, grid.timeline, table, state, np.zeros((1, 5))), forward
+        switching.Switching(target.shape, grid.timeline, table, state, np.zeros((1, steps.OBSERVATION))),
+        forward,
     )
     drift = systems[:, 0]
     rough, smooth, correlation = drift[:, 0, 1], drift[:, 0, 2], -drift[:, 2, 2] / drift[:, 2, 1]
@@ -131,18 +155,19 @@ def persistence(target: Target, systems: np.ndarray, state: np.ndarray) -> float
     return forward[2 * systems.shape[-1]] / (2 * variance[state] @ grid.width)
 
 
-def _at_average_activity(target: Target, chain: Chain) -> dict[str, float]:
+def _at_average_activity(target: Target, chain: Chain, systems: np.ndarray) -> dict[str, float]:
     """The kernel's parameters at the root mean square step. One that it lacks is NaN."""
     kernel, movement, state = chain.kernel[0], Movement(*chain.theta[:MOVEMENT]), chain.process.state
     ladder, family, time = target.ladder, target.kernels.family[kernel], target.grid.width
     shares = np.bincount(state, time, len(ladder.steps)) / time.sum()
-    step = math.sqrt(shares @ ladder.steps**2)
+    step = math.sqrt(shares @ steps_of(ladder, movement.log_scale) ** 2)
     turning = speed_and_turning(movement, family, step / ladder.reference)[1]
     phi = tau = rough = math.nan
     if family == Family.SMOOTHED:
         phi = 1 / turning / target.kernels.persistence_per_phi[kernel]
     elif family == Family.RESIDENT:
-        systems = realise(target.kernels, kernel, movement, ladder, len(target.shape[0]))
+        # Neither a persistence nor a range is meant by a return, so here it counts as a rest.
+        systems = systems[np.maximum(np.arange(len(systems)), ladder.rest)]
         phi, rough = persistence(target, systems, state), 1 / (1 + math.exp(movement.smooth_logit))
         tau = -1 / (shares @ systems[:, 0, 0, 0])
     return {

@@ -1,115 +1,95 @@
-"""Setting up the Gibbs sampler: its target, and each chain's starting point."""
+"""Each chain's starting point, and its state as plain arrays."""
 
 import math
 
 import numpy as np
 
-from fmm_dask.model.kernels.dynamics import Kernels
-from fmm_dask.model.kernels.shapes import Family
-from fmm_dask.model.kernels.state_space import MAX_MODES
-from fmm_dask.model.observation import excursions
-from fmm_dask.model.observation.interface import ErrorModel
-from fmm_dask.model.observation.mixture import LAGS, ROOMY, SCALES, Fixes
+from fmm_dask.model.kernels.dynamics import Ladder
+from fmm_dask.model.observation.mixture import ERRORS, LAGS, SCALES, Fixes, nearest
 from fmm_dask.model.observation.stated import spread
-from fmm_dask.model.rate.cells import FINEST, Grid, resolvable_width
+from fmm_dask.model.observation.trips import usual_steps
 from fmm_dask.model.rate.hidden_markov import RateProcess
-from fmm_dask.model.rate.ladder import likely_error, make_ladder, usual_steps, without_spikes
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
-from fmm_dask.model.sampler.priors import PARAMETERS, RETURN_TIME, Priors, bounds_of, informed
-from fmm_dask.model.sampler.window_moves import find_windows
-from fmm_dask.model.statespace.steps import shape_of
-from fmm_dask.sensors import GPS
+from fmm_dask.model.sampler.target import are_precise, fix_times
+from fmm_dask.model.specification import DRIFT_LOGIT, DRIFT_TIME, PARAMETERS, RANGE_TIME, REACHES
 
 Arrays = dict[str, np.ndarray]
 
 
-def fix_times(grid: Grid) -> np.ndarray:
-    return grid.edges[grid.first_cell]
+def nearest_state(sizes: np.ndarray, ladder: Ladder) -> np.ndarray:
+    return ladder.rest + nearest(sizes, ladder.steps[ladder.rest :])
 
 
-def are_precise(fixes: Fixes) -> bool:
-    return bool((fixes.group == GPS).mean() >= 0.5)
+def _first_excursions(target: Target) -> np.ndarray:
+    """The lone fixes that may be on one, but no two in a row."""
+    first, last = target.windows.T
+    lone = first[last > first + 1] + 1
+    return lone[target.fixes.allowed[lone, ERRORS] & ~np.isin(lone - 1, lone)]
 
 
-def cell_width(times: np.ndarray, fixes: Fixes) -> float:
-    if are_precise(fixes):
-        return FINEST
-    error = math.exp(fixes.log_usual_size)
-    return resolvable_width(make_ladder(times, fixes.xy, error, False).steps[-1], error)
-
-
-def make_target(
-    grid: Grid,
-    fixes: Fixes,
-    kernels: Kernels,
-    kernel_weights: np.ndarray,
-    errors: ErrorModel,
-    known_error: bool = False,
-) -> Target:
-    gps, stated = fixes.group == GPS, fixes.stated
-    precise, error = are_precise(fixes), math.exp(fixes.log_usual_size)
-    if precise:
-        error = float(np.median(spread(stated[gps])))
-        error = error if known_error else likely_error(fixes.xy, error)
-    ladder = make_ladder(fix_times(grid), fixes.xy, error, precise)
-    # Only precise fixes can tell an excursion from an error.
-    widest = ladder.steps[-1] * (precise and Family.RESIDENT in kernels.family)
-    fixes, share_prior = excursions.allow(fixes, fix_times(grid), errors.share_prior, error, widest)
-    # Every size of state is compiled apart, so smaller kernels are padded to one of two.
-    modes = 2 if kernels.modes.max() <= 2 else MAX_MODES
-    coupled = not gps.all() or stated[:, 1].any() or (stated[:, 0] != stated[:, 2]).any()
-    prior = Priors.under(errors, int(not gps.any()) if known_error else None).table()
-    return Target(
-        shape_of(1 + modes, bool(coupled), False),
-        fixes,
-        grid,
-        ladder,
-        kernels,
-        np.log(kernel_weights),
-        prior,
-        bounds_of(prior),
-        informed(bool(gps.any()), not gps.all()),
-        share_prior,
-        find_windows(grid, fixes, error, errors.share_prior),
+def _first_states(target: Target, anchor: np.ndarray) -> np.ndarray:
+    """(interval,) those that follow the steps."""
+    times, ladder = fix_times(target.grid), target.ladder
+    if target.shape.drift:  # which a step must outlast
+        span = np.maximum(np.diff(times), max(math.exp(target.prior[DRIFT_TIME, 0]), 1))
+        ends = (times[:-1] + times[1:]) / 2 + np.outer([-0.5, 0.5], span)
+        steps = np.hypot(*(np.subtract(*np.interp(ends, times, axis)) for axis in anchor.T)) / span**0.75
+        return nearest_state(steps + ladder.steps[0], ladder)
+    steps = (
+        usual_steps(times, anchor) if are_precise(target.fixes) else np.full(len(times) - 1, ladder.reference)
     )
+    state = nearest_state(steps + ladder.steps[0], ladder)
+    # A sharp turn that is not ruled out is not taken for an outlier.
+    return state + (state == len(ladder.steps) - 2)
 
 
-def nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:
-    return np.abs(np.log(sizes[:, None] + 1e-9) - np.log(ladder + 1e-9)).argmin(1).astype(np.int8)
+def _first_components(target: Target, anchor: np.ndarray, excursions: np.ndarray) -> np.ndarray:
+    """For the spikes and the `excursions`, the component of the nearest size."""
+    fixes, error = target.fixes, spread(target.fixes.stated)
+    away, component = np.hypot(*(fixes.xy - anchor).T), np.zeros(len(anchor), np.int8)
+    # A drifting error is so smooth that even a small jump must not be left to it.
+    least = (
+        3 * target.ladder.steps[-1]
+        if target.shape.drift
+        else np.maximum(3 * target.ladder.steps[-1], 10 * error)
+    )
+    wide = (away > least) & (target.share_prior[fixes.group, 1] > 0)
+    wide[excursions] = True
+    sds = np.hstack([np.outer(error[wide], SCALES), np.tile(fixes.reaches[ERRORS:], (wide.sum(), 1))])
+    possible = fixes.allowed[wide] & np.append(LAGS == 0, np.ones(REACHES, bool))
+    possible[:, 0] = False
+    misfit = np.abs(np.log((sds + 1e-9) / (away[wide, None] + 1e-9)))
+    component[wide] = np.where(possible, misfit, np.inf).argmin(1)
+    return component
+
+
+def _first_drift_logit(fixes: Fixes) -> float:
+    """Third differences leave little but the error that is new at each fix, with 20 times its variance."""
+    # A low quantile of their squares, which are exponential, passes over the gaps.
+    independent = np.quantile(np.square(np.diff(fixes.xy, 3, axis=0)).mean(1), 0.3) / -math.log(0.7) / 20
+    return math.log(fixes.drift_sd**2 / max(independent, fixes.resolution**2, 1e-6))
 
 
 def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chain:
-    """States that follow the steps, with wide components for the spikes; parameters scattered by chain."""
+    """States and components that follow the fixes, and parameters scattered by chain."""
     fixes, grid, ladder = target.fixes, target.grid, target.ladder
-    precise, error = are_precise(fixes), spread(fixes.stated)
-    smooth = without_spikes(fix_times(grid), fixes.xy, float(np.median(error)), precise)
-    steps, away = usual_steps(fix_times(grid), smooth), np.hypot(*(fixes.xy - smooth).T)
-    if not precise:
-        steps[:] = ladder.reference
-    state = np.repeat(nearest(steps + ladder.steps[0], ladder.steps), np.diff(grid.first_cell))
-    # A sharp turn that is not ruled out is not taken for an outlier.
-    state[state == len(ladder.steps) - 2] += 1
-    component, shares = np.zeros(len(away), np.int8), target.share_prior
-    gross = (away > np.maximum(3 * ladder.steps[-1], 10 * error)) & (shares[fixes.row, 1] > 0)
-    component[gross] = nearest((away / error)[gross], SCALES[LAGS == 0])
-    if fixes.reaches.any():
-        spike = (fixes.row == ROOMY) & (away > 5 * np.maximum(np.append(0, steps), error))
-        component[spike & ~gross] = nearest(away[spike & ~gross], fixes.reaches)
-        # An outlier must not start as an excursion that is too short for it.
-        outliers = (shares[ROOMY] > 0) & (np.arange(len(SCALES)) > np.argmax(fixes.reaches))
-        component[spike & gross] = np.maximum(component[spike & gross], np.argmax(outliers))
-        component[(fixes.row == ROOMY) & (shares[ROOMY, component] == 0)] = np.argmax(outliers)
+    anchor, excursions = target.outline.copy(), _first_excursions(target)
+    anchor[excursions] = anchor[excursions - 1]
+    state = np.repeat(_first_states(target, anchor), np.diff(grid.first_cell))
     mean, sd = target.prior.T.copy()
     # Under too strong a pull the states would first become fast enough to resist it, and then keep it so.
-    mean[RETURN_TIME] = (
-        math.log(1 + np.square(smooth).sum(1).mean() / ladder.reference**2) + sd[RETURN_TIME] / 2
+    mean[RANGE_TIME] = (
+        math.log(1 + np.square(anchor).sum(1).mean() / ladder.reference**2) + sd[RANGE_TIME] / 2
     )
+    if target.shape.drift and len(anchor) > 3:
+        mean[DRIFT_LOGIT], sd[DRIFT_LOGIT] = _first_drift_logit(fixes), 1.0
     return Chain(
         np.array([number % len(target.log_kernel_prior)]),
         np.clip(mean + 0.5 * sd * rng.standard_normal(PARAMETERS).clip(-2, 2), *target.bounds.T),
-        component,
-        shares / shares.sum(1, keepdims=True),
+        _first_components(target, anchor, excursions),
+        target.share_prior / target.share_prior.sum(1, keepdims=True),
+        target.excursion_prior / target.excursion_prior.sum(),
         initial_process(grid, state, len(ladder.steps)),
         np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],
         np.array([0.3]),

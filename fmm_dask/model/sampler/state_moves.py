@@ -132,7 +132,7 @@ def sweep_states(
             tried[entry] = forward[entry]
         while True:
             kind, fix = timeline.kind[end], timeline.fix_at[end]
-            steps.predict(shape, work.transitions[group, kind], timeline.gain[end], 0.0, tried, tried)
+            steps.predict(shape, work.transitions[group, kind], timeline.gain[end], tried, tried)
             end += 1
             if end == len(state) or state[end] != old:
                 break

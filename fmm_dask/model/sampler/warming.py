@@ -3,15 +3,16 @@
 That is its step size, and the curvature that its directions undo.
 """
 
-import math
 from copy import deepcopy
 
 import numpy as np
 
+from fmm_dask.model.kernels.dynamics import steps_of
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
-from fmm_dask.model.sampler.priors import MOVEMENT, SCALE
-from fmm_dask.model.sampler.starting import are_precise, nearest
+from fmm_dask.model.sampler.starting import nearest_state
+from fmm_dask.model.sampler.target import are_precise
+from fmm_dask.model.specification import MOVEMENT, SCALE
 
 _STAGES = 24
 _SETTLING = 3  # stages: the first, in which only the parameters move; and the last, for the step size alone
@@ -27,10 +28,10 @@ def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator)
 
 def _with_parameters_of(target: Target, chain: Chain, rival: Chain) -> Chain:
     """A copy whose cells keep about their speed, even if the rival's ladder is scaled by a whole rung."""
-    steps = target.ladder.steps
-    own = deepcopy(rival._replace(process=chain.process, component=chain.component))
-    rung = nearest(steps * math.exp(chain.theta[SCALE] - rival.theta[SCALE]), steps)
-    own.process.state[:] = np.where(steps[rung] == steps, np.arange(len(steps)), rung)[chain.process.state]
+    ladder, own = target.ladder, deepcopy(rival._replace(process=chain.process, component=chain.component))
+    before, after = (steps_of(ladder, one.theta[SCALE]) for one in (chain, rival))
+    rung = nearest_state(before, ladder._replace(steps=after))
+    own.process.state[:] = np.where(after[rung] == after, np.arange(len(after)), rung)[chain.process.state]
     return own
 
 
@@ -57,8 +58,10 @@ def _tune(target: Target, chain: Chain, sweeps: int, settling: int, rng: np.rand
     errors = chain.theta[MOVEMENT:].copy()
     for stage in range(_STAGES):
         along = run_sweeps(target, chain, stage * count, count, _TUNING, rng, stage >= settling)[1]
-        if stage < settling:
-            chain.theta[MOVEMENT:] = errors  # which would grow to cover what the first components miss
+        # The error would grow to cover what the first components miss. But a drift must be learned before
+        # the states may bend, or slow ones would take its place.
+        if stage < settling and not target.shape.drift:
+            chain.theta[MOVEMENT:] = errors
         if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
             values, vectors = np.linalg.eigh((along + along.T) / 2)
             # Far from the mode the posterior may bend the other way, which limits a step just as much.

@@ -1,10 +1,10 @@
-"""Independence Metropolis steps that redraw a whole window of cells: its regimes, states and inner errors.
+"""Independence Metropolis steps that redraw a whole window of cells: its regimes, states and inner error.
 
     acceptance = likelihood ratio * ratio of the transitions out of the window * ratio of prior / proposal
 
 Some windows have two explanations with nothing likely between them. In a long gap the animal rested or it
-roamed, and the proposal is the prior. Where a few fixes lie far from two at the same spot, half the proposals
-say that it stayed there: they lean towards slow states, and give those fixes wide components. The others say
+roamed, and the proposal is the prior. Where a lone fix lies far from two at the same spot, half the proposals
+say that it stayed there: they lean towards slow states, and give that fix a wide component. The others say
 that it travelled, and lean towards the states that fit its steps.
 """
 
@@ -16,55 +16,43 @@ import numpy as np
 from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation import mixture
-from fmm_dask.model.observation.mixture import LAGS, SCALES, UNLAGGED, Fixes
+from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, LAGS, SCALES, Fixes, GpsError
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
-    REGIMES,
     RateProcess,
     Transitions,
-    draw_state,
     held_into,
     survival,
     transition_into,
 )
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
+from fmm_dask.model.specification import REGIMES
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
 from fmm_dask.sensors import GPS
 
-_SHORTEST_GAP, _LONGEST_RETURN = 2.8, 10.0  # typical intervals
-_SAME_SPOT = 0.15  # of the distance away; its root again for each further fix, which must be an excursion too
-_NEAREST_SPIKE = 10  # usual errors
-_MOST_AWAY = 4  # fixes
+_SHORTEST_GAP = 2.8  # typical intervals
 _GAP_TRIES, _RETURN_TRIES = 2, 6
 _STAYED, _TRAVELLED = 0, 1
 _SLOWEST = -9.0  # the least that a step's log density counts as, below its greatest
 _SKIPPED = 0.2  # so that a window does not always shut out those that it overlaps
 
 
-def find_windows(grid: Grid, fixes: Fixes, error: float, share_prior: np.ndarray) -> np.ndarray:
-    """(window, 2) their first and last fixes, in order. Fixes inside are from GPS, and cannot lag."""
+def find_windows(grid: Grid, fixes: Fixes, lone: np.ndarray, share_prior: np.ndarray) -> np.ndarray:
+    """(window, 2) their first and last fixes, in order. A `lone` fix inside is from GPS, and cannot lag."""
     times = grid.edges[grid.first_cell]
     gaps = np.flatnonzero((np.diff(times) >= _SHORTEST_GAP) & (np.diff(grid.first_cell) > 1))
-    found = [np.add.outer(gaps, [0, 1])]
     scaled = share_prior[GPS, 1:].any() and not share_prior[GPS, LAGS > 0].any()
-    for count in range(1, 1 + _MOST_AWAY * bool(scaled)):
-        own = np.add.outer(np.arange(len(times) - count - 1), np.arange(count + 2))
-        distances = np.linalg.norm(fixes.xy[own[:, 1:]] - fixes.xy[own[:, :1]], axis=-1)
-        away, back = distances[:, :-1], distances[:, -1]
-        returns = back < _SAME_SPOT ** ((count + 1) / 2) * away.prod(1) ** (1 / count)
-        returns &= away.min(1) > np.maximum(back, _NEAREST_SPIKE * error)
-        returns &= (fixes.group[own[:, 1:-1]] == GPS).all(1)
-        found.append(own[returns & (np.ptp(times[own], axis=1) <= _LONGEST_RETURN)][:, [0, -1]])
-    return np.unique(np.vstack(found), axis=0)
+    lone = lone[scaled & (fixes.group[lone] == GPS)]
+    return np.unique(np.vstack([np.add.outer(gaps, [0, 1]), np.add.outer(lone, [-1, 1])]), axis=0)
 
 
 class _Window(NamedTuple):
     first: int  # fix
     last: int
-    component_fit: np.ndarray  # (fix inside, component) how well each explains it, summing to 1
-    state_fit: np.ndarray  # (stayed or travelled, interval, state) and each state the step
+    component_odds: np.ndarray  # (stayed or travelled, component) of the lone fix; the second is its prior
+    state_fit: np.ndarray  # (stayed or travelled, interval, state) how well each state explains the step
     odds: np.ndarray  # (state,) scratch space
 
 
@@ -74,9 +62,18 @@ def _square(xy: np.ndarray, one: int, other: int) -> float:
 
 
 @compiled_in_place
-def _fit_return(target: Target, window: _Window, gps_variance: float) -> None:
+def _normalise(odds: np.ndarray) -> None:
+    total = 0.0
+    for value in odds:
+        total += value
+    for index in range(len(odds)):
+        odds[index] /= total
+
+
+@compiled_in_place
+def _fit_return(target: Target, chain: Chain, window: _Window, gps: GpsError) -> None:
     grid, xy, sizes, first = target.grid, target.fixes.xy, target.ladder.steps, window.first
-    error = gps_variance * target.fixes.stated[first + 1, 0]
+    error = gps.variance * target.fixes.stated[first + 1, 0]
     back = _square(xy, first, window.last) + 2 * error
     for side in range(window.last - first):
         fix = first + side + 1
@@ -89,17 +86,16 @@ def _fit_return(target: Target, window: _Window, gps_variance: float) -> None:
             half = (_square(xy, fix - 1, fix) / 2 + error) / (expected / 2 + error)
             density = max(math.log(half) + 1 - half, _SLOWEST if half > 1 else -math.inf)
             window.state_fit[_TRAVELLED, side, state] = math.exp(density / (end - start))
-    for fix in range(first + 1, window.last):
-        fit, total = window.component_fit[fix - first - 1], 0.0
-        for k in range(1, UNLAGGED):
-            # The floor keeps a distance beyond all the scales from leaving none.
-            factor, added = mixture.widening(target.fixes, fix, k)
-            relative = _square(xy, first, fix) / (factor * error + added)
-            fit[k] = relative * math.exp(-relative / 2) + 1e-12 * SCALES[k] ** 2
-            fit[k] *= target.share_prior[target.fixes.row[fix], k] > 0
-            total += fit[k]
-        for k in range(1, UNLAGGED):
-            fit[k] /= total
+    fit, prior = window.component_odds[_STAYED], window.component_odds[_TRAVELLED]
+    mixture.component_odds(target.fixes.allowed[first + 1], chain.shares[GPS], chain.excursion_shares, prior)
+    fit[0] = 0.0
+    for k in range(1, COMPONENTS):
+        variance = SCALES[k] ** 2 * error if k < ERRORS else target.fixes.reaches[k] ** 2 + error
+        relative = _square(xy, first, first + 1) / variance
+        # The floor keeps a distance beyond all the scales from leaving none.
+        fit[k] = (relative * math.exp(-relative / 2) + 1e-12 * variance / error) * (prior[k] > 0)
+    _normalise(fit)
+    _normalise(prior)
 
 
 @compiled_in_place
@@ -130,14 +126,10 @@ def _propose(
             stay, uniform = held_into(grid, stays, cell), rng.random()
             fresh = int((uniform - stay) / (1 - stay) * REGIMES) if uniform >= stay else -1
             process.regime[cell] = process.regime[cell - 1] if fresh < 0 else min(fresh, REGIMES - 1)
-            if window.last > first + 1:
-                total = _fitted_odds(grid, process, transitions, cell, fit, window.odds)
-                process.state[cell] = choose(window.odds, total * rng.random())
-            else:
-                process.state[cell] = draw_state(grid, process, transitions, cell, rng.random())
+            total = _fitted_odds(grid, process, transitions, cell, fit, window.odds)
+            process.state[cell] = choose(window.odds, total * rng.random())
         if fix < window.last:
-            odds = chain.shares[target.fixes.row[fix]] if kind == _TRAVELLED else window.component_fit[side]
-            chain.component[fix] = choose(odds, rng.random())
+            chain.component[fix] = choose(window.component_odds[kind], rng.random())
 
 
 @compiled_in_place
@@ -152,6 +144,7 @@ def _prior_over_proposal(
         ratio *= transition_into(grid, process, transitions, end, process.state[end])
     if window.last == first + 1:
         return ratio
+    odds = window.component_odds[:, chain.component[first + 1]]
     for kind in range(2):
         own = 1.0
         for side in range(window.last - first):
@@ -160,10 +153,7 @@ def _prior_over_proposal(
                 own *= fit[process.state[cell]] / _fitted_odds(
                     grid, process, transitions, cell, fit, window.odds
                 )
-            if kind == _STAYED and fix < window.last:
-                component = chain.component[fix]
-                own *= window.component_fit[side, component] / chain.shares[target.fixes.row[fix], component]
-        proposal += own
+        proposal += own * odds[kind] / odds[_TRAVELLED]
     return ratio / proposal
 
 
@@ -177,10 +167,10 @@ def _copy(grid: Grid, one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...]
 
 
 @compiled_in_place
-def _observe(target: Target, chain: Chain, model: Switching, window: _Window, gps_variance: float) -> None:
+def _observe(target: Target, chain: Chain, model: Switching, window: _Window, gps: GpsError) -> None:
     for fix in range(window.first + 1, window.last):
-        usual = mixture.usual_covariance(target.fixes, errors_of(chain.theta), gps_variance, fix)
-        mixture.observe(target.fixes, fix, chain.component[fix], usual, model.observed[fix])
+        usual = mixture.usual_covariance(target.fixes, errors_of(chain.theta), gps, fix)
+        mixture.observe(target.fixes, gps, fix, chain.component[fix], usual, model.observed[fix])
 
 
 @compiled
@@ -194,10 +184,10 @@ def sweep_windows(
 ) -> None:
     grid, process, forward, spare = target.grid, chain.process, work.forward, np.empty(len(work.forward))
     stays, states = survival(grid.timeline.widths, process.log_duration[1]), len(target.ladder.steps)
-    fits = np.zeros((_MOST_AWAY, len(SCALES))), np.zeros((2, _MOST_AWAY + 1, states)), np.zeros(states)
+    fits = np.zeros((2, COMPONENTS)), np.zeros((2, 2, states)), np.zeros(states)
     own = process.regime, process.state, chain.component
     kept = own[0].copy(), own[1].copy(), own[2].copy()
-    gps_variance, reached = math.exp(2 * errors_of(chain.theta).log_gps_factor), 0
+    gps, reached = mixture.gps_error(target.fixes, errors_of(chain.theta)), 0
     switching.filter_backward(model, work.backward)
     steps.initialise(model.shape, model.observed[0], forward)
     for number in range(len(target.windows)):
@@ -207,18 +197,20 @@ def sweep_windows(
             continue
         window, current = _Window(first, last, *fits), 0.0
         if returns:
-            _fit_return(target, window, gps_variance)
+            _fit_return(target, chain, window, gps)
+        else:
+            window.state_fit[:] = 1.0
         switching.filter_cells(model, reached, start, forward, forward, True)
         for attempt in range(1 + (_RETURN_TRIES if returns else _GAP_TRIES)):
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
-                _observe(target, chain, model, window, gps_variance)
+                _observe(target, chain, model, window, gps)
             tried = switching.score(model, start, end, forward, work.backward[end], spare)
             tried += math.log(_prior_over_proposal(target, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():
                 current = tried
                 _copy(grid, own, kept, window)
         _copy(grid, kept, own, window)
-        _observe(target, chain, model, window, gps_variance)
+        _observe(target, chain, model, window, gps)
         switching.filter_cells(model, start, end, forward, forward, True)
         reached = end

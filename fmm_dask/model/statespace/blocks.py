@@ -3,7 +3,7 @@
     F = F2 F1        Q = F2 Q1 F2' + Q2
 
 A *block* is a few cells with no fix between them. Few sequences of states recur, so each one's transition is
-worked out once, and kept in spare rows of the table of transitions. The system must be untethered.
+worked out once, and kept in spare rows of the table of transitions.
 """
 
 from typing import NamedTuple
@@ -78,12 +78,4 @@ def multiply(shape: steps.Shape, blocks: Blocks, table: np.ndarray) -> None:
 @compiled
 def in_blocks(model: Switching, blocks: Blocks) -> Switching:
     """It shares the model's table and fixes."""
-    return Switching(
-        model.shape,
-        blocks.timeline,
-        model.transitions,
-        model.swings,
-        blocks.state,
-        model.reach,
-        model.observed,
-    )
+    return Switching(model.shape, blocks.timeline, model.transitions, blocks.state, model.observed)

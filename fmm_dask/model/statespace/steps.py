@@ -2,8 +2,7 @@
 
     state' = F state + N(0, Q)        fix = position + N(0, R)
 
-One axis's state is an anchor, then the velocity's modes, then, if it is *tethered*, an excursion. The
-position is the anchor plus the excursion.
+One axis's state is the position and then the velocity's modes. Its `Shape` says what else follows.
 
 A *forward message* N(m, P) is the state given the earlier fixes. A *backward message* is what later fixes
 say of it, as pseudo-observations u = H state + N(0, S). Each is a flat vector, and may be its own output.
@@ -13,76 +12,117 @@ them: the state is then east's followed by north's, and m has one column.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fmm_dask.model.specification import DRIFT_STATES, FAST_MODE, POSITION
 from fmm_dask.model.unrolled import if_above, sqrt, unrolled
 
-# One axis's states, the coupled axes, and the parts of the position, as tuples whose lengths compile in.
-Shape = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
-Layout = tuple[tuple[str, int, int], ...]  # each matrix's kind, rows and columns
 Vector = Any
+# An observation is x, y, var_x, cov_xy and var_y, and then the sd of the drift that the fix has besides.
+OBSERVATION, DRIFT_SD = 6, 5
 _TINY = 1e-200
 _SINGULAR = 1e-12  # a pivot's share of its variance, below which it is only rounding
 
 
-def shape_of(states: int, coupled: bool, tethered: bool) -> Shape:
-    return (0,) * states, (0,) * (1 + coupled), (0,) * (1 + tethered)
+class Shape(NamedTuple):
+    """Indices, as tuples so that their lengths compile in. Nothing but those lengths may be used."""
+
+    states: tuple[int, ...]  # of one axis
+    axes: tuple[int, ...]  # two if they are coupled
+    base: tuple[int, ...]  # the place that the animal returns to
+    drift: tuple[int, ...]  # the error's drift, after its acceleration and its rate; each has a variance of 1
+    excursion: tuple[int, ...]  # a part of the position that fades
+
+
+def shape_of(
+    states: int, coupled: bool, base: bool = False, drift: bool = False, excursion: bool = False
+) -> Shape:
+    """`states` counts them all."""
+    sizes = states, 1 + coupled, int(base), DRIFT_STATES * drift, int(excursion)
+    return Shape(*((0,) * size for size in sizes))
+
+
+def observation(xy: np.ndarray, variance: float) -> np.ndarray:
+    """(..., OBSERVATION) of these places, with a round error and no drift."""
+    return np.concatenate([xy, np.broadcast_to([variance, 0, variance, 0], (*xy.shape[:-1], 4))], axis=-1)
+
+
+class _Matrix(NamedTuple):
+    """Which entries of a matrix a flat vector holds. The others are 0."""
+
+    stored: np.ndarray
+    symmetric: bool = False
+
+    @property
+    def entries(self) -> list[tuple[int, ...]]:
+        return list(map(tuple, np.argwhere(np.tril(self.stored) if self.symmetric else self.stored).tolist()))
+
+
+Layout = tuple[_Matrix, ...]
+
+
+def _full(rows: int, columns: int) -> _Matrix:
+    return _Matrix(np.ones((rows, columns), bool))
+
+
+def _symmetric(size: int) -> _Matrix:
+    return _Matrix(np.ones((size, size), bool), True)
+
+
+def _parts(shape: Shape) -> tuple[list[int], ...]:
+    """One axis's places, which are the position and any base; its modes; its drift; and its excursion."""
+    ends = len(shape.states) - np.cumsum([len(shape.excursion), len(shape.drift), len(shape.base)])[::-1]
+    modes, base, drift, excursion = (part.tolist() for part in np.split(np.arange(len(shape.states)), ends))
+    return [POSITION, *base], modes[FAST_MODE:], drift, excursion
 
 
 def _sizes(shape: Shape) -> tuple[int, int]:
     """The rows and columns of m."""
-    return len(shape[0]) * len(shape[1]), 3 - len(shape[1])
+    return len(shape.states) * len(shape.axes), 3 - len(shape.axes)
 
 
-def _read(vector: Vector, *layout: tuple[str, int, int]) -> list[np.ndarray]:
+def _read(vector: Vector, *layout: _Matrix) -> list[np.ndarray]:
     matrices, place = [], 0
-    for kind, rows, columns in layout:
-        matrix = np.full((rows, columns), 0.0, object)
-        for i, j in _entries(kind, rows, columns):
+    for part in layout:
+        matrix = np.full(part.stored.shape, 0.0, object)
+        for i, j in part.entries:
             matrix[i, j], place = vector[place], place + 1
-            if kind == "symmetric":
+            if part.symmetric:
                 matrix[j, i] = matrix[i, j]
         matrices.append(matrix)
     return matrices
 
 
 def _write(vector: Vector, layout: Layout, *matrices: np.ndarray) -> None:
-    entries = (matrix[at] for part, matrix in zip(layout, matrices, strict=True) for at in _entries(*part))
+    entries = (matrix[at] for part, matrix in zip(layout, matrices, strict=True) for at in part.entries)
     for place, entry in enumerate(entries):
         vector[place] = entry
 
 
-def _entries(kind: str, rows: int, columns: int) -> list[tuple[int, int]]:
-    """Those that are stored. Nothing depends on the anchor, and an excursion only on the first mode."""
-    pairs = [(i, j) for i in range(rows) for j in range(columns)]
-    if kind == "symmetric":
-        return [(i, j) for i, j in pairs if j <= i]
-    if kind == "tethered":
-        pairs = [(i, j) for i, j in pairs if (j == 1 or j == i if i == rows - 1 else j != rows - 1)]
-    return [(i, j) for i, j in pairs if kind == "full" or j or not i]
-
-
 def _forward(shape: Shape) -> Layout:
     size, columns = _sizes(shape)
-    return ("full", size, columns), ("symmetric", size, size)
+    return _full(size, columns), _symmetric(size)
 
 
 def _backward(shape: Shape) -> Layout:
-    return *_forward(shape), ("full", _sizes(shape)[0], _sizes(shape)[0])
+    return *_forward(shape), _full(_sizes(shape)[0], _sizes(shape)[0])
 
 
 def _transition(shape: Shape) -> Layout:
-    states, kind = len(shape[0]), "tethered" if len(shape[2]) == 2 else "free"
-    return (kind, states, states), ("symmetric", states, states)
+    """F and Q. The modes do not depend on the places, nor the drift on either."""
+    (places, modes, drift, excursion), move = _parts(shape), np.eye(len(shape.states), dtype=bool)
+    for rows, columns in (places, places + modes), (modes, modes), (drift, drift), (excursion, [FAST_MODE]):
+        move[np.ix_(rows, columns)] = True
+    return _Matrix(move), _Matrix(move @ move.T, True)
 
 
 @cache
 def lengths(shape: Shape) -> tuple[int, int, int]:
     """Of the vectors that hold a transition, a forward message and a backward message."""
     transition, forward, backward = (
-        sum(len(_entries(*part)) for part in layout(shape)) for layout in (_transition, _forward, _backward)
+        sum(len(part.entries) for part in layout(shape)) for layout in (_transition, _forward, _backward)
     )
     return transition, forward, backward
 
@@ -91,27 +131,26 @@ def _identity(size: int) -> np.ndarray:
     return np.eye(size).astype(object)
 
 
+def _on_each_axis(shape: Shape, matrix: np.ndarray) -> np.ndarray:
+    return np.kron(_identity(len(shape.axes)), matrix)
+
+
 def _square(shape: Shape, vector: Vector, part: int) -> np.ndarray:
     """A (`part` 0) or W (1) from a square matrix, with the entries that a transition leaves out as 0."""
-    (kind, size, _), matrix = _transition(shape)[part], np.full((len(shape[0]),) * 2, 0.0, object)
-    for i, j in _entries("full" if kind == "symmetric" else kind, size, size):
+    size = len(shape.states)
+    matrix = np.full((size, size), 0.0, object)
+    for i, j in np.argwhere(_transition(shape)[part].stored).tolist():
         matrix[i, j] = vector[i * size + j]
     return matrix
 
 
-def _stretched(
-    shape: Shape, matrices: list[np.ndarray], gain: Any, swing: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """F and Q of the coupled axes, with the anchor's move times `gain` and the excursion's times `swing`."""
-    move, noise = matrices
-    move[0, 1:] *= gain
-    noise[0] *= gain
-    noise[:, 0] *= gain
-    if len(shape[2]) == 2:
-        move[-1, :-1] *= swing
-        noise[-1] *= swing
-        noise[:, -1] *= swing
-    return np.kron(_identity(len(shape[1])), move), np.kron(_identity(len(shape[1])), noise)
+def _stretched(shape: Shape, matrices: list[np.ndarray], gain: Any) -> tuple[np.ndarray, np.ndarray]:
+    """F and Q of the coupled axes, with the speed times `gain`."""
+    (move, noise), (places, modes, *_) = matrices, _parts(shape)
+    move[np.ix_(places, modes)] *= gain
+    noise[places] *= gain
+    noise[:, places] *= gain
+    return _on_each_axis(shape, move), _on_each_axis(shape, noise)
 
 
 def _whiten(covariance: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
@@ -125,16 +164,20 @@ def _whiten(covariance: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.nd
     return left[:, len(left) :], np.array(weights, object)[:, None], determinant
 
 
-def _positions(shape: Shape) -> np.ndarray:
-    position = _identity(len(shape[0]))[[0, -1][: len(shape[2])]].sum(0, keepdims=True)
-    return np.kron(_identity(len(shape[1])), position)
+def _readout(shape: Shape, drift_sd: Any = 0.0) -> np.ndarray:
+    """H: the position, and so much of the drift."""
+    row, (*_, drift, excursion) = _identity(len(shape.states))[[POSITION]], _parts(shape)
+    row[0, excursion] = 1.0
+    if drift:
+        row[0, drift[-1]] = drift_sd
+    return _on_each_axis(shape, row)
 
 
 def _observation(shape: Shape, fix: Vector) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A fix (x, y, var_x, cov_xy, var_y) as u, S and H."""
-    columns, axes = _sizes(shape)[1], len(shape[1])
-    place, error = _read(fix, ("full", axes, columns), ("symmetric", axes, axes))
-    return place, error, _positions(shape)
+    """As u, S and H."""
+    columns, axes = _sizes(shape)[1], len(shape.axes)
+    place, error = _read(fix, _full(axes, columns), _symmetric(axes))
+    return place, error, _readout(shape, fix[DRIFT_SD] if shape.drift else 0.0)
 
 
 def _condition(forward: list[np.ndarray], backward: Any) -> tuple[np.ndarray, np.ndarray, Any, Any]:
@@ -148,28 +191,25 @@ def _condition(forward: list[np.ndarray], backward: Any) -> tuple[np.ndarray, np
 
 
 def _both_axes(shape: Shape, determinant: Any) -> Any:
-    return determinant * determinant if len(shape[1]) == 1 else determinant
+    return determinant * determinant if len(shape.axes) == 1 else determinant
 
 
 @unrolled
 def initialise(shape: Shape, fix: Vector, out: Vector) -> None:
-    """After the first fix, with a flat prior on the anchor, standard normal modes and no excursion."""
-    (place, error, _), states = _observation(shape, fix), len(shape[0])
-    rows = _identity(_sizes(shape)[0])[::states]
-    modes = np.kron(
-        _identity(len(shape[1])), np.diag([float(0 < i <= states - len(shape[2])) for i in range(states)])
-    )
-    _write(out, _forward(shape), rows.T @ place, rows.T @ error @ rows + modes)
+    """After the first fix. The position has a flat prior and is the base. Modes and drift are standard."""
+    (place, error, readout), (places, modes, drift, _) = _observation(shape, fix), _parts(shape)
+    states = np.arange(len(shape.states))
+    free = _on_each_axis(shape, np.diag(np.isin(states, modes + drift).astype(float)))
+    rows = _on_each_axis(shape, np.isin(states, places).astype(float)[:, None])
+    # The position is the fix, less its own error and its drift.
+    free = free - rows @ readout @ free
+    _write(out, _forward(shape), rows @ place, rows @ error @ rows.T + free @ free.T)
 
 
 @unrolled
-def predict(
-    shape: Shape, transition: Vector, gain: float, swing: float, forward: Vector, out: Vector
-) -> None:
-    (move, noise), (mean, covariance) = (
-        _stretched(shape, _read(transition, *_transition(shape)), gain, swing),
-        _read(forward, *_forward(shape)),
-    )
+def predict(shape: Shape, transition: Vector, gain: float, forward: Vector, out: Vector) -> None:
+    move, noise = _stretched(shape, _read(transition, *_transition(shape)), gain)
+    mean, covariance = _read(forward, *_forward(shape))
     _write(out, _forward(shape), move @ mean, noise + move @ covariance @ move.T)
 
 
@@ -191,11 +231,9 @@ def silence(shape: Shape, out: Vector) -> None:
 
 
 @unrolled
-def predict_backward(
-    shape: Shape, transition: Vector, gain: float, swing: float, backward: Vector, out: Vector
-) -> None:
+def predict_backward(shape: Shape, transition: Vector, gain: float, backward: Vector, out: Vector) -> None:
     (move, noise), (value, spread, rows) = (
-        _stretched(shape, _read(transition, *_transition(shape)), gain, swing),
+        _stretched(shape, _read(transition, *_transition(shape)), gain),
         _read(backward, *_backward(shape)),
     )
     _write(out, _backward(shape), value, spread + rows @ noise @ rows.T, rows @ move)
@@ -229,10 +267,12 @@ def combine(shape: Shape, forward: Vector, backward: Vector) -> tuple[float, flo
 
 
 @unrolled
-def locate(shape: Shape, forward: Vector, backward: Vector) -> tuple[float, float, float, float, float]:
-    """(x, y, var_x, cov_xy, var_y) of the position, given both messages."""
+def locate(
+    shape: Shape, forward: Vector, backward: Vector, drift_sd: float
+) -> tuple[float, float, float, float, float]:
+    """(x, y, var_x, cov_xy, var_y) of the position plus so much drift, given both messages."""
     mean, covariance, _, _ = _condition(_read(forward, *_forward(shape)), _read(backward, *_backward(shape)))
-    rows = _positions(shape)
+    rows = _readout(shape, drift_sd)
     place, spread = (rows @ mean).ravel(), rows @ covariance @ rows.T
     return place[0], place[1], spread[0, 0], spread[0, -1] * (len(rows) - 1), spread[-1, -1]
 
@@ -260,13 +300,12 @@ def draw_next(
     shape: Shape,
     transition: Vector,
     gain: float,
-    swing: float,
     backward: Vector,
     normals: Vector,
     state: Vector,
 ) -> None:
     """`predict` and `draw`, for a `state` that is itself a draw. Lanes of them share the covariance."""
-    move, noise = _stretched(shape, _read(transition, *_transition(shape)), gain, swing)
+    move, noise = _stretched(shape, _read(transition, *_transition(shape)), gain)
     layout = _forward(shape)[:1]
     _write(state, layout, _drawn(shape, [move @ _read(state, *layout)[0], noise], backward, normals))
 
@@ -274,22 +313,19 @@ def draw_next(
 @unrolled
 def position(shape: Shape, state: Vector) -> tuple[float, float]:
     """(x, y) at the mean of the forward message `state`."""
-    x, y = (_positions(shape) @ _read(state, *_forward(shape))[0]).ravel()
+    x, y = (_readout(shape) @ _read(state, *_forward(shape))[0]).ravel()
     return x, y
 
 
 @unrolled
 def motion(
-    shape: Shape, system: Vector, gain: float, swing: float, state: Vector
+    shape: Shape, system: Vector, gain: float, state: Vector, drift_sd: float
 ) -> tuple[float, float, float, float]:
-    """(x, y) and its velocity, at the mean of the forward message `state`."""
-    drift, rows = (
-        _stretched(shape, [_square(shape, system, 0), _identity(len(shape[0]))], gain, swing)[0],
-        _positions(shape),
-    )
-    mean = _read(state, *_forward(shape))[0]
-    (x, y), (east, north) = (rows @ mean).ravel(), (rows @ drift @ mean).ravel()
-    return x, y, east / gain, north / gain
+    """(x, y) plus so much drift, and its rate on the system's clock, at the mean of the message `state`."""
+    rates = _stretched(shape, [_square(shape, system, 0), _identity(len(shape.states))], gain)[0]
+    rows, mean = _readout(shape, drift_sd), _read(state, *_forward(shape))[0]
+    (x, y), (east, north) = (rows @ mean).ravel(), (rows @ rates @ mean).ravel()
+    return x, y, east, north
 
 
 @unrolled

@@ -13,6 +13,7 @@ import numpy as np
 
 from fmm_dask.model.compiled import compiled_in_place, compiled_without_allocation
 from fmm_dask.model.lanes import greatest, least
+from fmm_dask.model.specification import POSITION
 from fmm_dask.model.statespace import steps
 
 _SHORT = 0.03  # a time, in units of the fastest mode's, over which the Taylor series is exact to rounding
@@ -34,24 +35,8 @@ class Switching(NamedTuple):
     shape: steps.Shape
     timeline: Timeline
     transitions: np.ndarray  # (kind, hidden state, ...)
-    swings: np.ndarray  # (hidden state, reach) the excursion's sd
     state: np.ndarray  # (cell,)
-    reach: np.ndarray  # (cell,)
-    observed: np.ndarray  # (fix, 5) x, y and the error's covariance
-
-
-def untethered(
-    shape: steps.Shape, timeline: Timeline, transitions: np.ndarray, state: np.ndarray, observed: np.ndarray
-) -> Switching:
-    return Switching(
-        shape,
-        timeline,
-        transitions,
-        np.zeros((transitions.shape[1], 1)),
-        state,
-        np.zeros_like(state),
-        observed,
-    )
+    observed: np.ndarray  # (fix, steps.OBSERVATION)
 
 
 def make_timeline(first_cell: np.ndarray, width: np.ndarray) -> Timeline:
@@ -68,9 +53,11 @@ def make_timeline(first_cell: np.ndarray, width: np.ndarray) -> Timeline:
 @compiled_without_allocation
 def discretise(shape: steps.Shape, system: np.ndarray, time: float, out: np.ndarray) -> None:
     """The transition over `time`, from A and W as (2, size, size)."""
-    fastest, halvings = greatest(-system[0, 0, 0]), 0
-    for i in range(1, len(shape[0])):
-        for j in range(1, len(shape[0])):
+    fastest, halvings = greatest(-system[0, POSITION, POSITION]), 0
+    for i in range(1, len(shape.states)):
+        # The position and an excursion are in metres, so their other entries are no rates.
+        fastest = max(fastest, greatest(-system[0, i, i]))
+        for j in range(1, len(shape.states) * (i < len(shape.states) - len(shape.excursion))):
             fastest = max(fastest, greatest(abs(system[0, i, j])))
     while fastest * time > _SHORT:
         time, halvings = time / 2, halvings + 1
@@ -94,9 +81,8 @@ def tabulate(shape: steps.Shape, timeline: Timeline, systems: np.ndarray, out: n
 
 @compiled_in_place
 def predict(model: Switching, cell: int, forward: np.ndarray, out: np.ndarray) -> None:
-    state, timeline = model.state[cell], model.timeline
-    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
-    steps.predict(model.shape, transition, timeline.gain[cell], swing, forward, out)
+    transition = model.transitions[model.timeline.kind[cell], model.state[cell]]
+    steps.predict(model.shape, transition, model.timeline.gain[cell], forward, out)
 
 
 @compiled_in_place
@@ -148,8 +134,8 @@ def step_backward(model: Switching, cell: int, backward: np.ndarray) -> None:
     timeline, state, later = model.timeline, model.state[cell], backward[cell + 1]
     if timeline.fix_at[cell] >= 0:
         steps.update_backward(model.shape, model.observed[timeline.fix_at[cell]], later, later)
-    transition, swing = model.transitions[timeline.kind[cell], state], model.swings[state, model.reach[cell]]
-    steps.predict_backward(model.shape, transition, timeline.gain[cell], swing, later, backward[cell])
+    transition = model.transitions[timeline.kind[cell], state]
+    steps.predict_backward(model.shape, transition, timeline.gain[cell], later, backward[cell])
 
 
 @compiled_without_allocation

@@ -6,17 +6,20 @@ Draws come from backward filtering and forward sampling. The times asked for spl
 whose transitions are exact, so no time affects the answer at another.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fmm_dask.model.compiled import compiled
+from fmm_dask.model.specification import RETURN, RETURN_RATE
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Timeline, discretise
 
 _PIECES_AT_ONCE = 20_000  # bounds the memory
 _SLOTS = 251
+_COMPLETE = 36.0  # times the rate, after which a return has nothing left but rounding
 _SAME_TIME = 1e-8  # relatively; equal pieces late in a long track differ by nearly this in rounding
 
 
@@ -25,15 +28,15 @@ class Process(NamedTuple):
 
     shape: steps.Shape
     systems: np.ndarray  # (hidden state, 2, size, size) A and W
-    swings: np.ndarray
     state: np.ndarray
-    reach: np.ndarray
     observed: np.ndarray
+    drift_sd: float = 0.0  # of the error's drift that is added to what is read out; 0 gives the path itself
 
 
 class Pieces(NamedTuple):
     cell: np.ndarray
     time: np.ndarray  # for which its system runs
+    pace: np.ndarray  # of its system's clock at its end, over the real one
     gain: np.ndarray
     fix_at: np.ndarray
 
@@ -52,8 +55,37 @@ def split(
     width = edges[cell + 1] - edges[cell]
     share = np.divide(np.diff(merged[order]), width, out=np.zeros(len(cell)), where=width > 0)
     fix_at = np.where(order[1:] < len(own), timeline.fix_at[cell], -1)
-    pieces = Pieces(cell, share * timeline.widths[timeline.kind[cell]], timeline.gain[cell], fix_at)
+    gain = timeline.gain[cell]
+    pieces = Pieces(cell, share * timeline.widths[timeline.kind[cell]], 1 / gain, gain, fix_at)
     return pieces, np.flatnonzero(order >= len(own))
+
+
+@compiled
+def _steady_returns(state: np.ndarray, pieces: Pieces) -> None:
+    """Warp the clock within each run of returning pieces, so that the animal keeps a steady speed.
+
+    An exponential return would start with a rush. A run ends at a fix, so the fixes' density is as it was.
+    """
+    first, whole = 0, 0.0
+    for last in range(len(pieces.cell)):
+        if state[pieces.cell[last]] != RETURN:
+            first = last + 1
+            continue
+        whole += pieces.time[last]
+        if last + 1 < len(pieces.cell) and pieces.fix_at[last] < 0 and state[pieces.cell[last + 1]] == RETURN:
+            continue
+        if whole > 0:
+            least, left = math.exp(-min(RETURN_RATE * whole, _COMPLETE)), whole
+            speed, before = (1 - least) / whole, 1.0  # in shares of the way
+            for piece in range(first, last + 1):
+                left = max(left - pieces.time[piece], 0.0) if piece < last else 0.0
+                after = min(least + speed * left, before)
+                pieces.time[piece] = math.log(before / after) / RETURN_RATE
+                pieces.pace[piece] *= speed / (RETURN_RATE * after)
+                before = after
+            # The velocity's modes must still run for the whole time.
+            pieces.time[last] += max(whole - _COMPLETE / RETURN_RATE, 0.0)
+        first, whole = last + 1, 0.0
 
 
 @compiled
@@ -75,9 +107,8 @@ def _filter_backward(process: Process, pieces: Pieces, transitions: np.ndarray, 
             known[state, slot] = piece
         if fix >= 0:
             steps.update_backward(shape, process.observed[fix], later, with_fix)
-        swing = process.swings[state, process.reach[cell]]
         steps.predict_backward(
-            shape, transition, pieces.gain[piece], swing, with_fix if fix >= 0 else later, backward[piece]
+            shape, transition, pieces.gain[piece], with_fix if fix >= 0 else later, backward[piece]
         )
 
 
@@ -96,15 +127,17 @@ def _filter_forward(
     for piece in range(len(pieces.cell)):
         cell, fix, gain = pieces.cell[piece], pieces.fix_at[piece], pieces.gain[piece]
         state = process.state[cell]
-        swing = process.swings[state, process.reach[cell]]
-        steps.predict(shape, transitions[piece], gain, swing, forward, forward)
+        steps.predict(shape, transitions[piece], gain, forward, forward)
         if fix >= 0:
             steps.update(shape, process.observed[fix], forward, forward)
         if len(normals):
             steps.draw(shape, forward, backward[piece + 1], normals[piece], forward)
-            x, y, east, north = steps.motion(shape, process.systems[state, 0], gain, swing, forward)
+            x, y, east, north = steps.motion(
+                shape, process.systems[state, 0], gain, forward, process.drift_sd
+            )
+            east, north = east * pieces.pace[piece], north * pieces.pace[piece]
         else:
-            x, y, east, _, north = steps.locate(shape, forward, backward[piece + 1])
+            x, y, east, _, north = steps.locate(shape, forward, backward[piece + 1], process.drift_sd)
             east, north = max(east, 0.0), max(north, 0.0)
         out[piece, 0], out[piece, 1], out[piece, 2], out[piece, 3] = x, y, east, north
 
@@ -141,6 +174,9 @@ def smooth(
 
     `ends` are the messages at the first and last edge. Also returns both messages at the sorted edges `cuts`.
     """
+    if process.shape.base:
+        pieces = pieces._replace(time=pieces.time.copy(), pace=pieces.pace.copy())
+        _steady_returns(process.state, pieces)
     count, wanted = len(pieces.cell), [] if cuts is None else cuts.tolist()
     bounds = sorted({*range(0, count, _PIECES_AT_ONCE), *wanted, count})
     parts = [pieces.part(*pair) for pair in pairwise(bounds)]
@@ -151,7 +187,7 @@ def smooth(
     for start, part, last in zip(bounds, parts, backwards[::-1], strict=False):
         transitions, backward = _backward(process, part, last)
         messages[start] = forward.copy(), backward[0].copy()
-        size = (len(part.cell), 2 * len(process.shape[0]))
+        size = (len(part.cell), 2 * len(process.shape.states))
         normals = np.empty((0, 0)) if rng is None else rng.standard_normal(size)
         _filter_forward(process, part, transitions, backward, forward, normals, out[start:])
     messages[count] = forward, backwards[0]

@@ -21,14 +21,18 @@ _TIMES = np.linspace(0, 1, 1000)
 
 def _switching_resident(name: str, smooth_logit: float) -> Kernel:
     """The position's response to one impulse, from the model's own drift matrix, with phi as unit of time."""
-    from fmm_dask.model.kernels import dynamics  # loads the compiler
+    # These load the compiler.
+    from fmm_dask.model.kernels import dynamics
+    from fmm_dask.model.specification import ErrorParameters, Movement
+    from fmm_dask.model.statespace.steps import shape_of
 
     times = np.log([0.1, 9, _CROSSING_TIME / _PHI])
-    movement = dynamics.Movement(0.0, times[0], times[1], 0.0, smooth_logit, times[2])
+    movement = Movement(0.0, times[0], times[1], 0.0, smooth_logit, times[2])
+    errors = ErrorParameters(*np.zeros(len(ErrorParameters._fields)))
     family = np.array([Family.RESIDENT.value])
     kernels = dynamics.Kernels(family, np.array([2]), np.zeros((1, 2, 2)), np.zeros((1, 2)), np.ones(1))
-    ladder = dynamics.Ladder(np.ones(1), 1.0)
-    drift = dynamics.realise(kernels, 0, movement, ladder, 3)[0, 0]
+    ladder = dynamics.Ladder(np.ones(3), 1.0)  # a rest, one rung and its twin
+    drift = dynamics.make_systems(shape_of(3, False), kernels, 0, ladder, movement, errors)[0, 0]
     lags = _TIMES / _PHI
     step = expm(lags[1] * drift)
     response = np.array([np.linalg.matrix_power(step, count)[0, 1] for count in range(len(lags))])

@@ -12,7 +12,7 @@ CITATION = (
 )
 
 
-def _switching(animal: dict[str, Any], chains: int) -> list[str]:
+def _switching(animal: dict[str, Any], chains: int, version: int) -> list[str]:
     kernels = animal["kernels_fitted"]
     sentences = [
         f"We compared {len(kernels)} kernels ({', '.join(kernels)}) by their posterior probabilities."
@@ -30,10 +30,16 @@ def _switching(animal: dict[str, Any], chains: int) -> list[str]:
         "prior: each was held for an exponential time and then drawn afresh, with odds that depended on a "
         "slowly switching regime and on the time of day (two harmonics)."
     )
-    sentences.append(
-        "On tracks of mostly Argos fixes, each gap of over three fix intervals was as likely as not "
-        "to hold an unseen trip."
-    )
+    if version == 2:
+        sentences.append(
+            "On tracks of mostly Argos fixes, each gap of over three fix intervals was as likely as not "
+            "to hold an unseen trip."
+        )
+    else:
+        sentences.append(
+            "On tracks of mostly Argos fixes, two further states let the animal settle at a place, and later "
+            "return to it."
+        )
     if kernels != ["bm"]:
         sentences.append(
             "The persistence of velocity varied as a power of speed, with an estimated exponent."
@@ -98,7 +104,9 @@ def methods(summary: dict[str, Any], chains: int, covariates: Sequence[str] = ()
         f"(seed {settings['seed']}).",
     ]
     if switching:
-        sentences += _switching(animals[0], chains) + _surroundings(settings, covariates)
+        sentences += _switching(animals[0], chains, summary["format_version"]) + _surroundings(
+            settings, covariates
+        )
     elif settings["refine"]:
         sentences += [_fan_out(settings), *_refinement_v1(chains)]
     else:
@@ -117,6 +125,11 @@ def methods(summary: dict[str, Any], chains: int, covariates: Sequence[str] = ()
             )
         elif heavy:
             sentences += _outlying_fixes_v1()
+        if switching and summary["format_version"] > 2:
+            sentences.append(
+                "Where GPS fixes were under 45 s apart, an estimated share of their error was a smooth "
+                "autoregressive drift."
+            )
     sentences.append(
         "Speed, distance, occurrence and model-labelled bouts of rest were computed from posterior draws of "
         "the path. Home ranges were kernel density estimates from those draws, with the bias of their areas "

@@ -10,7 +10,8 @@ from fmm_dask.model.barrier.routes import first_path
 from fmm_dask.model.barrier.sampler import run_sweeps
 from fmm_dask.model.barrier.steering import log_weight, make_openness, make_steering
 from fmm_dask.model.rate.cells import make_grid
-from tests.model.switching_cases import ARGOS_SHAPE, GPS_SHAPE, Case, make_case
+from fmm_dask.model.specification import RETURN, SETTLE
+from tests.model.switching_cases import ARGOS_SHAPE, GPS_SHAPE, make_case
 from tests.reference import dense_switching
 
 pytestmark = pytest.mark.system
@@ -24,11 +25,14 @@ LANDS = {
 
 
 def small_case(bank, shape):
-    grid, process = make_grid(np.array([0.0, 1, 3, 4]), 24.0, 0.0), make_case(bank, "resident", shape).process
-    errors = 900 * np.array([1, -0.6, 2] if len(shape[1]) == 2 else [1, 0, 1])
-    observed = np.array([[x, 0, *errors] for x in (0, 150, 450, 600)], float)
+    grid, case = make_grid(np.array([0.0, 1, 3, 4]), 24.0, 0.0), make_case(bank, "resident", shape)
+    errors = 900 * np.array([1, -0.6, 2] if len(shape.axes) == 2 else [1, 0, 1])
+    observed = np.array([[x, 0, *errors, 0] for x in (0, 150, 450, 600)], float)
     cells = np.ones(len(grid.width), np.int8)
-    return Case(grid, process._replace(state=3 * cells, reach=cells, observed=observed))
+    state = 3 * cells
+    if shape.base:
+        state[[4, 8, 10]] = RETURN, SETTLE, RETURN
+    return case.changed(grid=grid, state=state, reach=cells, observed=observed)
 
 
 def features(paths):

@@ -55,19 +55,6 @@ def test_the_areas_of_a_gaussian_and_their_limits():
         assert (runs[:, 2] - runs[:, 1]).sum() * 100 == area
 
 
-def test_a_path_that_may_be_smoother_lowers_only_the_lower_limit():
-    probability, paths = standing(0, 0, 80, 80), np.random.default_rng(1).normal(0, 80, (200, 400, 2))
-    ranks, edges = occurrence.density_ranks(probability, GRID), np.linspace(0, 1, 401)
-    plain, doubted = (
-        occurrence.find_regions(
-            GRID, probability, ranks, occurrence.sizes_needed(batch_of(paths, doubt), edges, GRID, ranks)
-        ).area[:, 1]
-        for doubt in (False, True)
-    )
-    assert doubted[0] == plain[0] and doubted[2] == pytest.approx(plain[2], rel=0.03)
-    assert doubted[1] == pytest.approx(0.4**2 * plain[0], rel=0.15)
-
-
 def test_a_grid_holds_its_points_on_round_lines():
     points = np.array([[1234.0, -77], [20_000, 9000]])
     grid = occurrence.grid_over(points, None)

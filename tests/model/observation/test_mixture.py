@@ -4,19 +4,20 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 from fmm_dask.model.observation import mixture
-from fmm_dask.model.observation.mixture import LAGS, SCALES, ErrorParameters
+from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, LAGS, SCALES
 from fmm_dask.model.sampler.paths import observations
+from fmm_dask.model.specification import REACHES, ErrorParameters
 from tests.model.switching_cases import ARGOS_SHAPE, TIMES, make_case
 from tests.reference import dense_switching
 
-PARAMETERS = ErrorParameters(-0.4, 0.3, 0.6, 0.35)
+PARAMETERS = ErrorParameters(-0.4, 0.3, 0.6, 0.35, 1.2, 0.0, 0.0, 0.0)
 
 
-def make_fixes(xy):
+def make_fixes(xy, drift=False):
     """Of every group, with ellipses that point every way, and rounded coordinates."""
     roots = np.random.default_rng(0).normal(0, 30, (len(xy), 2, 2))
     stated = (roots @ roots.transpose(0, 2, 1) + 9 * np.eye(2)).reshape(-1, 4)[:, [0, 1, 3]]
-    return mixture.make_fixes(xy, stated, np.arange(len(xy)) % mixture.GROUPS, 3.0)
+    return mixture.make_fixes(xy, stated, np.arange(len(xy)) % mixture.GROUPS, 3.0, drift=drift)
 
 
 @pytest.mark.parametrize("log_gps_factor", [-2.0, 0.7])
@@ -27,6 +28,19 @@ def test_usual_errors_follow_the_stated_ellipses(log_gps_factor):
     assert fixes.stale.any()
     found = observations(fixes, np.array(parameters), np.zeros(30, np.int8))[:, [2, 3, 3, 4]]
     np.testing.assert_allclose(found, dense_switching.usual_errors(fixes, parameters).reshape(-1, 4))
+
+
+@pytest.mark.parametrize("log_gps_factor", [-2.0, 0.7])
+def test_a_drift_takes_its_share_of_the_usual_gps_error_and_none_of_an_excursion(log_gps_factor):
+    fixes = make_fixes(np.arange(60.0).reshape(30, 2), drift=True)
+    fixes.reaches[ERRORS], parameters = 70.0, PARAMETERS._replace(log_gps_factor=log_gps_factor)
+    component = np.resize(np.int8([0, 1, 4, ERRORS]), 30)
+    found = observations(fixes, np.array(parameters), component)
+    independent, drift_sd = dense_switching.split_errors(fixes, parameters, np.append(SCALES, 1)[component])
+    independent[component == ERRORS] += 70**2 * np.eye(2)
+    np.testing.assert_allclose(found[:, [2, 3, 3, 4]], independent.reshape(-1, 4))
+    np.testing.assert_allclose(found[:, 5], drift_sd)
+    assert drift_sd[::3].all()
 
 
 @pytest.mark.parametrize(("rounding", "stale"), [(0.0, [2, 3]), (0.3, [2, 3]), (3.2, [])])
@@ -60,22 +74,25 @@ def test_lagged_fixes_have_the_density_of_the_equation_that_generates_them(bank)
 
 @pytest.mark.parametrize("fix", [0, 1])
 def test_a_components_move_keeps_its_full_conditional_and_seldom_stays(fix):
-    fixes, shares = make_fixes(np.array([[200.0, -90], [150, -40]])), np.linspace(1, 2, len(SCALES))
+    fixes, shares = make_fixes(np.array([[200.0, -90], [150, -40]])), np.linspace(1, 2, COMPONENTS)
     place, spread = np.array([10.0, 20]), np.array([[900.0, 300], [300, 500]])
     usual, shares[2] = np.array([[1600.0, -500], [-500, 800]]), 0
+    fixes.reaches[ERRORS:] = np.geomspace(30, 3000, REACHES)
+    lags, scales = np.pad(LAGS * fix, (0, REACHES)), np.append(SCALES, np.ones(REACHES))
     expected = shares * [
         multivariate_normal.pdf(
             fixes.xy[fix],
             lag * fixes.xy[0] + (1 - lag) * place,
-            (1 - lag) ** 2 * spread + (1 - lag) * scale**2 * usual,
+            (1 - lag) ** 2 * spread + (1 - lag) * scale**2 * usual + reach**2 * np.eye(2),
         )
-        for lag, scale in zip(LAGS * fix, SCALES, strict=True)
+        for lag, scale, reach in zip(lags, scales, fixes.reaches, strict=True)
     ]
-    given = (*place, *spread.flat[[0, 1, 3]]), tuple(usual.flat[[0, 1, 3]]), shares, np.empty(len(SCALES))
+    given = fixes, mixture.gps_error(fixes, PARAMETERS), fix, (*place, *spread.flat[[0, 1, 3]])
+    given += tuple(usual.flat[[0, 1, 3]]), shares, np.empty(COMPONENTS)
     expected, uniforms = expected / expected.sum(), np.arange(0.5, 1000) / 1000
     moves = [
-        np.bincount([mixture.draw_component(fixes, fix, *given, old, u) for u in uniforms], None, len(SCALES))
-        for old in range(len(SCALES))
+        np.bincount([mixture.draw_component(*given, old, u) for u in uniforms], None, COMPONENTS)
+        for old in range(COMPONENTS)
     ]
     np.testing.assert_allclose(expected @ moves / 1000, expected, atol=1e-3)
     assert expected @ np.diagonal(moves) / 1000 < expected @ expected

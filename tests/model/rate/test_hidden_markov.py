@@ -4,13 +4,32 @@ import numpy as np
 import pytest
 
 from fmm_dask.model.rate import cells, hidden_markov, prior
+from fmm_dask.model.specification import REGIMES, SHARP_ODDS
 from tests.reference.prior_draws import draw_rate_process, draw_states
 
 
 def test_cells_share_a_time_of_day_only_where_fixes_are_too_few_to_part_them():
     times = np.array([0.0, 1, 2, 4])
-    assert list(cells.make_grid(times, 3.0, 0.01, 0.5).design_row) == [4, 4, 12, 12, 20, 20, 4, 4]
-    assert list(cells.make_grid(times, 6.0, 0.01, 0.5).design_row) == [1, 3, 5, 7, 9, 11, 13, 15]
+    assert list(cells.make_grid(times, 3.0, 0.01, cells.Cutting(0.5)).design_row) == [
+        4,
+        4,
+        12,
+        12,
+        20,
+        20,
+        4,
+        4,
+    ]
+    assert list(cells.make_grid(times, 6.0, 0.01, cells.Cutting(0.5)).design_row) == [
+        1,
+        3,
+        5,
+        7,
+        9,
+        11,
+        13,
+        15,
+    ]
 
 
 def test_transitions_are_a_hold_or_a_multinomial_logit():
@@ -36,20 +55,29 @@ def test_the_effect_of_a_covariate_is_recovered():
     effects = np.append(np.linspace(0.5, -0.5, daily.shape[1]), [1.2, 0])
     truth = draw_states(
         grid,
-        np.tile([1, 1, 1, 1, prior.SHARP_ODDS], (hidden_markov.REGIMES, 1)),
+        np.tile([1, 1, 1, 1, SHARP_ODDS], (REGIMES, 1)),
         effects,
         np.log([0.4, 30]),
         rng,
     )
     process, draws = prior.initial_process(grid, truth.state, 5), []
     for _ in range(500):
-        prior.update_prior(grid, process, rng)
+        prior.update_prior(grid, process, 0, rng)
         draws.append(np.append(process.coefficients, process.log_duration[0]))
     # Each has a posterior sd of about 0.04 or less.
     np.testing.assert_allclose(np.mean(draws[250:], axis=0), [*effects, truth.log_duration[0]], atol=0.22)
 
 
 def test_cells_widen_only_where_the_error_hides_the_steps():
-    widths = [cells.resolvable_width(step, 500.0) for step in (50_000, 4000, 500)]
+    widths = [cells.for_coarse_fixes(step, 500.0).width for step in (50_000, 4000, 500)]
     assert widths == [cells.FINEST, 1, 2]
-    assert list(cells.make_grid(np.array([0.0, 1, 2, 12]), 24.0, 0.0, 2.0).first_cell) == [0, 1, 2, 7]
+    assert list(cells.make_grid(np.array([0.0, 1, 2, 12]), 24.0, 0.0, cells.Cutting(2.0)).first_cell) == [
+        0,
+        1,
+        2,
+        7,
+    ]
+
+
+def test_cells_of_precise_fixes_widen_only_where_those_are_seconds_apart():
+    assert [cells.for_precise_fixes(seconds).width for seconds in (3600, 10, 1)] == [cells.FINEST, 1, 2]

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from fmm_dask.model.observation import trips
 from fmm_dask.model.rate.ladder import likely_error, make_ladder
+from fmm_dask.model.specification import SETTLE
 
 ERROR = 10.0
 TIMES = np.arange(200.0)
@@ -19,10 +21,16 @@ TRACKS = {
 }
 
 
+def ladder_of(times, xy, error, precise):
+    """Of hourly fixes."""
+    outline = trips.outline(times, xy, error, error, 3600.0) if precise else trips.coarse_outline(xy)
+    return make_ladder(times, outline.xy, error, precise)
+
+
 @PRECISE
 @pytest.mark.parametrize("name", TRACKS)
 def test_any_track_has_a_ladder_that_rises_from_under_its_error(name, precise):
-    steps, reference = make_ladder(*TRACKS[name], ERROR, precise)
+    steps, reference, rest = ladder_of(*TRACKS[name], ERROR, precise)
     assert np.isfinite([*steps, reference]).all()
     assert (
         len(steps) > 1
@@ -31,24 +39,25 @@ def test_any_track_has_a_ladder_that_rises_from_under_its_error(name, precise):
         and steps[-1] > 2 * steps[0]
     )
     assert reference >= steps[0]
+    assert rest == (0 if precise else SETTLE + 1) and steps[0] == steps[rest] < steps[rest + 1]
 
 
 @PRECISE
 def test_a_still_animal_cannot_outrun_its_error(precise):
-    assert make_ladder(*TRACKS["still"], ERROR, precise).steps[-1] < 2 * ERROR
+    assert ladder_of(*TRACKS["still"], ERROR, precise).steps[-1] < 2 * ERROR
 
 
 @PRECISE
 @pytest.mark.parametrize("fixes", [2, 3, 5, 6, 7, 200])
 def test_the_top_is_near_the_speed_of_steady_travel(fixes, precise):
-    top = make_ladder(TIMES[:fixes], TIMES[:fixes, None] * [600, 800], ERROR, precise).steps[-1]
+    top = ladder_of(TIMES[:fixes], TIMES[:fixes, None] * [600, 800], ERROR, precise).steps[-1]
     assert 1000 / 3 < top < 2000
 
 
 @PRECISE
 def test_bursts_do_not_hide_the_speed_between_them(precise):
     times = np.add.outer(np.arange(20.0), np.arange(10) * 1e-4).ravel()
-    assert 1000 / 3 < make_ladder(times, times[:, None] * [600, 800], ERROR, precise).steps[-1] < 2000
+    assert 1000 / 3 < ladder_of(times, times[:, None] * [600, 800], ERROR, precise).steps[-1] < 2000
 
 
 @PRECISE
@@ -56,7 +65,7 @@ def test_bursts_do_not_hide_the_speed_between_them(precise):
 def test_lone_spikes_do_not_stretch_it(wild, precise):
     spiky = WALK.copy()
     spiky[wild] += 1e6
-    clean, found = (make_ladder(TIMES, xy, ERROR, precise) for xy in (WALK, spiky))
+    clean, found = (ladder_of(TIMES, xy, ERROR, precise) for xy in (WALK, spiky))
     assert found.steps[-1] < 2 * clean.steps[-1]
     assert found.reference == pytest.approx(clean.reference, rel=0.15)
 
@@ -64,9 +73,9 @@ def test_lone_spikes_do_not_stretch_it(wild, precise):
 @pytest.mark.parametrize("thrown", [[40, 41], [40, 42]])
 def test_two_wild_fixes_close_together_do_not_stretch_it(thrown):
     times, xy = np.arange(100.0), np.random.default_rng(0).normal(0, 300, (100, 2)).cumsum(0)
-    top = make_ladder(times, xy, 15.0, True).steps[-1]
+    top = ladder_of(times, xy, 15.0, True).steps[-1]
     xy[thrown] += [[50_000, 0], [80_000, 30_000]]
-    assert make_ladder(times, xy, 15.0, True).steps[-1] < 2 * top
+    assert ladder_of(times, xy, 15.0, True).steps[-1] < 2 * top
 
 
 @pytest.mark.parametrize(("sd", "expected"), [(0, 2.25), (5, 5), (50, 15)])

@@ -11,21 +11,22 @@ import pytest
 from scipy.special import gammaln, softmax
 
 from fmm_dask.model.compiled import compiled
-from fmm_dask.model.kernels.dynamics import Ladder, Movement, make_kernels, realise
+from fmm_dask.model.kernels.dynamics import Ladder, make_kernels
 from fmm_dask.model.kernels.state_space import unpack
-from fmm_dask.model.observation import excursions, mixture
+from fmm_dask.model.observation import excursions, mixture, trips
+from fmm_dask.model.observation.mixture import ERRORS
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
 from fmm_dask.model.rate.hidden_markov import transition_probabilities
-from fmm_dask.model.sampler import gibbs, parameter_moves, priors, starting, warming
+from fmm_dask.model.sampler import gibbs, parameter_moves, starting, warming
 from fmm_dask.model.sampler.error_moves import sweep_errors
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
+from fmm_dask.model.sampler.target import make_target
 from fmm_dask.model.sampler.window_moves import find_windows, sweep_windows
+from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT
 from fmm_dask.model.statespace import steps, switching
-from fmm_dask.model.statespace.switching_smoother import Process
-from tests.model.sampler.test_gibbs import SHAPES, log_jacobian, log_likelihood, make_template
-from tests.model.switching_cases import Case
+from tests.model.sampler.test_gibbs import SHAPES, case_of, log_jacobian, log_likelihood, make_template
 from tests.reference.prior_draws import draw_from_prior
 
 BATCHES = 100
@@ -51,50 +52,58 @@ def sample(target, chain, model, lengths, errors, out, rng):
 
 def log_urn(values, concentrations):
     used = concentrations > 0
-    return gammaln(concentrations[used] + np.bincount(values, None, len(used))[used]).sum()
+    counts = concentrations[used] + np.bincount(values, None, len(used))[used]
+    return gammaln(counts).sum() - gammaln(counts.sum())
 
 
 @pytest.mark.system
 @pytest.mark.parametrize(
     ("states", "errors", "away"),
     [(10, False, 1), (4, True, 1), (3, True, 2)],
-    ids=["states", "errors-and-a-window", "a-window-of-two-fixes"],
+    ids=["states", "errors-and-a-window", "two-windows-and-a-believed-fix"],
 )
 def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, errors, away):
-    """Ten states take two groups of lanes. Components 2 and 3 are excursions at the later fixes."""
+    """Ten states take two groups of lanes. The first fix has no room for an excursion."""
     times, count = np.array([0, *[0.7, 1][-away:], 1.3]), away + 2
     rng, grid = np.random.default_rng(0), cells.make_grid(times, 6.0, 0.2)
     xy = np.array([[0.0, 0], *[[60, 130], [150, 90]][-away:], [25, -10]])
     fixes = mixture.make_fixes(xy, np.tile([200.0, 0, 200], (count, 1)), np.zeros(count))
-    target = starting.make_target(
-        grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
+    target = make_target(
+        grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust(), 3600.0
     )
-    fixes, share_prior = excursions.allow(fixes, times, Robust.share_prior, 6.0, 200.0)
-    ladder, share_prior[:] = Ladder(np.geomspace(10, 300, states), 100.0), 0
-    share_prior[:, :4] = 4, 1, 0.5, 0.3
-    windows = np.array([[0, count - 1]])
-    target = target._replace(fixes=fixes, ladder=ladder, share_prior=share_prior, windows=windows)
+    ladder, share_prior = Ladder(np.geomspace(10, 300, states), 100.0), np.zeros_like(Robust.share_prior)
+    share_prior[:, :3], excursion_prior = (4, 1, 0.5), 0 * target.excursion_prior
+    excursion_prior[:3] = 3, 0.8, 0.5
+    fixes = excursions.allow(fixes, times, 6.0, ladder, 3600.0)
+    assert np.count_nonzero(fixes.reaches) == 2 and not fixes.allowed[1:, 2].any()
+    fixes.allowed[1, 2] = True  # so that in one window an outlier is the rival of an excursion
+    if away == 2:
+        fixes = mixture.believing(fixes, [2])
+    windows = np.add.outer(np.arange(away), [0, 2])
+    target = target._replace(
+        fixes=fixes, ladder=ladder, share_prior=share_prior, excursion_prior=excursion_prior, windows=windows
+    )
     chain = starting.initial_chain(target, 0, rng)
     chain.theta[:], chain.component[:] = target.prior[:, 0], 0
     chain.process.weight[:] = np.linspace(2, 1, states)  # the regimes are alike, so they need no listing
-    transitions, state = transition_probabilities(grid, chain.process), chain.process.state
-    movement, parameters = np.split(chain.theta, [priors.MOVEMENT])
-    systems = realise(target.kernels, 0, Movement(*movement), ladder, 3)
-    observed = observations(fixes, parameters, chain.component)
-    process = Process(target.shape, systems, np.zeros((len(systems), 1)), state, 0 * state, observed)
-    model, (_, *lengths) = Case(grid, process).model(), steps.lengths(target.shape)
+    transitions, parameters = transition_probabilities(grid, chain.process), chain.theta[MOVEMENT:]
+    model, (_, *lengths) = case_of(target, chain).model(), steps.lengths(target.shape)
+    observed, possible = model.observed, [0, 1, 2, ERRORS, ERRORS + 1] if errors else [0]
 
     outcomes, density, forward = [], [], np.empty(lengths[0])
     holds, fresh = (
         np.append(0, transitions.hold[grid.timeline.kind[:-1]]),
         transitions.fresh[0, grid.design_row],
     )
-    for component in itertools.product(range(4 if errors else 1), repeat=count):
-        observed[:] = observations(fixes, parameters, np.array(component, np.int8))
+    for listed in itertools.product(*([k for k in possible if own[k]] for own in fixes.allowed)):
+        component = np.int8(listed)
+        observed[:] = observations(fixes, parameters, component)
+        # One urn says whether a roomy fix is on an excursion. If it is not, the other gives its error.
+        urns = log_urn((component - ERRORS + 1).clip(0)[1:], excursion_prior)
+        urns += log_urn(component[component < ERRORS], share_prior[0])
         for state in itertools.product(range(states), repeat=4):
             model.state[:] = state
             chance = (1 - holds) * fresh[range(4), state] + holds * (np.roll(state, 1) == state)
-            urns = log_urn(component[:1], share_prior[0]) + log_urn(component[1:], share_prior[mixture.ROOMY])
             outcomes.append((*state, *component))
             density.append(np.log(chance).sum() + urns + switching.log_likelihood(model, forward))
 
@@ -103,6 +112,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     sample(target, chain, model, tuple(lengths), errors, drawn, rng)
     scores = []
     for listed, own in zip(np.transpose(outcomes), drawn.T, strict=True):
+        assert np.isin(own, listed).all()
         for value in np.unique(listed)[1:]:
             exact, batches = softmax(density) @ (listed == value), (own == value).reshape(BATCHES, -1).mean(1)
             if exact > 0.003:
@@ -135,8 +145,8 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
     """A collar that repeats one position exactly wants less error than the prior allows."""
     rng, grid = np.random.default_rng(0), cells.make_grid(np.arange(60.0), 24.0, 0.0)
     fixes = mixture.make_fixes(np.zeros((60, 2)), np.tile([200.0, 0, 200], (60, 1)), np.zeros(60))
-    target = starting.make_target(
-        grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust()
+    target = make_target(
+        grid, fixes, make_kernels([unpack(bank("resident").form)]), np.ones(1), Robust(), 3600.0
     )
     chain, seen = starting.initial_chain(target, 0, rng), []
     warming.warm_up(target, chain, 240, rng)
@@ -144,14 +154,16 @@ def test_a_parameter_pressed_against_its_bound_still_moves(bank):
         gibbs.run_sweeps(target, chain, number, 1, 0.0, rng)
         seen.append(chain.theta.copy())
     assert ((target.bounds[:, 0] <= seen) & (seen <= target.bounds[:, 1])).all()
-    above = np.array(seen)[:, priors.MOVEMENT] - target.bounds[priors.MOVEMENT, 0]
+    above = np.array(seen)[:, GPS_FACTOR] - target.bounds[GPS_FACTOR, 0]
     assert np.median(above) < 0.2 and len(np.unique(above)) > 50
 
 
-def test_windows_are_the_long_gaps_and_the_few_fixes_away_from_one_spot():
-    """The return to 2100 is too loose for three fixes away, but that to 7010 will do for two."""
+def test_windows_are_the_long_gaps_and_the_lone_fixes_away_from_one_spot():
+    """The two fixes away from 7000 are a trip, and have none."""
     times = np.append(np.arange(11.0), 14)
     x = np.array([0, 900, 5, 2000, 4000, 4100, 4300, 2100, 7000, 9000, 8000, 7010.0])
     fixes = mixture.make_fixes(np.column_stack([x, 0 * x]), np.tile([200.0, 0, 200], (12, 1)), np.zeros(12))
-    found = find_windows(cells.make_grid(times, 24.0, 0.0), fixes, 14.0, Robust.share_prior)
-    assert found.tolist() == [[0, 2], [8, 11], [10, 11]]
+    grid, lone = cells.make_grid(times, 24.0, 0.0), trips.outline(times, fixes.xy, 14.0, 14.0, 3600.0).lone
+    assert find_windows(grid, fixes, lone, Robust.share_prior).tolist() == [[0, 2], [10, 11]]
+    coarse = fixes._replace(group=fixes.group + 1)
+    assert find_windows(grid, coarse, lone, Robust.share_prior).tolist() == [[10, 11]]

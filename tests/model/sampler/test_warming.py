@@ -8,7 +8,9 @@ from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
-from fmm_dask.model.sampler import gibbs, priors, starting, warming
+from fmm_dask.model.sampler import gibbs, starting, warming
+from fmm_dask.model.sampler.target import make_target
+from fmm_dask.model.specification import GPS_FACTOR, SCALE
 
 FIXES, ERROR, STATED = 1200, 5.0, 12.0
 
@@ -23,7 +25,7 @@ def target(bank):
     fixes = mixture.make_fixes(xy, np.tile([STATED**2, 0, STATED**2], (FIXES, 1)), np.zeros(FIXES))
     grid = cells.make_grid(times, 24.0, 0.0)
     kernels = make_kernels([unpack(bank("resident").form)])
-    return starting.make_target(grid, fixes, kernels, np.ones(1), Robust())
+    return make_target(grid, fixes, kernels, np.ones(1), Robust(), 3600.0)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +45,7 @@ def test_a_sweep_can_hold_the_hidden_states(target, chain):
 
 
 def test_a_warm_chain_has_found_the_error_and_the_rests(target, chain):
-    assert STATED * np.exp(chain.theta[priors.MOVEMENT]) == pytest.approx(ERROR, rel=0.25)
+    assert STATED * np.exp(chain.theta[GPS_FACTOR]) == pytest.approx(ERROR, rel=0.25)
     resting = np.repeat(np.arange(1, FIXES) // 20 % 2 == 0, np.diff(target.grid.first_cell))
     assert np.mean(resting == (chain.process.state <= 1)) > 0.85
 
@@ -51,12 +53,12 @@ def test_a_warm_chain_has_found_the_error_and_the_rests(target, chain):
 def test_a_chain_in_a_worse_mode_takes_its_rivals_parameters_and_keeps_its_speeds(target, chain):
     steps, lost = target.ladder.steps, deepcopy(chain)
     lost.process.state[:] = (np.minimum(chain.process.state, len(steps) - 2) - 1).clip(0)
-    lost.theta[priors.SCALE] += np.log(steps[2] / steps[1])
-    lost.theta[priors.MOVEMENT] += 1.5
+    lost.theta[SCALE] += np.log(steps[2] / steps[1])
+    lost.theta[GPS_FACTOR] += 1.5
     lost.directions[:] *= 1e-6  # so that it cannot leave by itself
     for own in (lost, chain):
         met = warming.meet(target, own, [lost, chain], 24, np.random.default_rng(0))
-        both = [priors.SCALE, priors.MOVEMENT]
+        both = [SCALE, GPS_FACTOR]
         np.testing.assert_allclose(met.theta[both], chain.theta[both], atol=0.4)
         assert np.log(steps[met.process.state].mean() / steps[chain.process.state].mean()) == pytest.approx(
             0, abs=0.3

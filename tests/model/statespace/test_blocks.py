@@ -3,7 +3,7 @@ import pytest
 
 from fmm_dask.model.rate.cells import make_grid
 from fmm_dask.model.statespace import blocks, steps, switching
-from tests.model.switching_cases import ARGOS_SHAPE, ROUND_SHAPE, Case, make_case
+from tests.model.switching_cases import ARGOS_SHAPE, DRIFT_SHAPE, ROUND_SHAPE, Case, make_case
 from tests.reference import dense_switching
 
 
@@ -20,7 +20,7 @@ def log_likelihood(model):
     return switching.log_likelihood(model, np.empty(steps.lengths(model.shape)[1]))
 
 
-@pytest.mark.parametrize("shape", [ROUND_SHAPE, ARGOS_SHAPE], ids=["round", "elliptical"])
+@pytest.mark.parametrize("shape", [ROUND_SHAPE, ARGOS_SHAPE, DRIFT_SHAPE], ids=["round", "base", "drift"])
 def test_the_likelihood_in_blocks_matches_dense(bank, shape):
     case = make_case(bank, "resident", shape)
     found, model = joined(case)
@@ -33,9 +33,8 @@ def test_blocks_are_shorter_once_the_table_is_full(bank):
     rng, process = np.random.default_rng(0), make_case(bank, "resident", ROUND_SHAPE).process
     grid = make_grid(np.cumsum(np.append(0, rng.uniform(0.9, 1.1, 3000))), 24.0, 0.0)
     state = rng.integers(15, size=len(grid.width), dtype=np.int8)
-    observed = np.hstack([rng.normal(0, 80, (3001, 2)).cumsum(0), np.tile([100.0, 0, 100], (3001, 1))])
-    many = {name: getattr(process, name).repeat(3, axis=0) for name in ("systems", "swings")}
-    case = Case(grid, process._replace(**many, state=state, reach=0 * state, observed=observed))
+    observed = steps.observation(rng.normal(0, 80, (3001, 2)).cumsum(0), 100.0)
+    case = Case(grid, ROUND_SHAPE, process.systems.repeat(3, axis=0), state, observed)
     found, model = joined(case)
     assert len(found.factors) == (len(model.transitions) - len(grid.timeline.widths)) * 15
     assert 3000 < len(found.state) < 6000

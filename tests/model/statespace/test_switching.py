@@ -52,14 +52,14 @@ def test_likelihood_matches_dense(case):
 @pytest.mark.parametrize("kind", CASES)
 def test_likelihood_keeps_its_digits_far_from_the_origin(bank, kind):
     """With no pull, where the track lies makes no difference."""
-    case = make_case(bank, *kind, USUAL_MOVEMENT._replace(log_return_time=np.inf))
-    far = case.changed(observed=case.process.observed + np.array([1e7, -1e7, 0, 0, 0]))
+    case = make_case(bank, *kind, USUAL_MOVEMENT._replace(log_range_time=np.inf))
+    far = case.changed(observed=case.process.observed + np.array([1e7, -1e7, 0, 0, 0, 0]))
     assert far.log_likelihood() == pytest.approx(dense_log_likelihood(case), abs=1e-4)
 
 
 def test_likelihood_matches_dense_with_a_fix_across_the_world(case):
     observed = case.process.observed.copy()
-    observed[3] = 1e7, -1e7, *(1e10 * observed[3, 2:])
+    observed[3, :5] = 1e7, -1e7, *(1e10 * observed[3, 2:5])
     case = case.changed(observed=observed)
     assert case.log_likelihood() == pytest.approx(dense_log_likelihood(case), abs=1e-4)
 
@@ -76,7 +76,7 @@ def test_a_block_is_scored_as_the_whole_track_would_be(case):
     for start, end in [(0, 3), (3, 4), (7, 15), (gap + 30, gap + 65), (cells - 3, cells)]:
         forward = open_ends(case.process)[0]
         switching.filter_cells(model, 0, start, forward, forward, True)
-        state, reach = model.state.copy(), model.reach.copy()
+        state, reach = case.state.copy(), case.reach.copy()
         state[start:end], reach[start:end] = (state[start:end] + 2) % 5, (reach[start:end] + 1) % 3
         other = case.changed(state=state, reach=reach)
         before, after = (

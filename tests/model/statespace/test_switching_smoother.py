@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 
+from fmm_dask.model.rate.cells import make_grid
+from fmm_dask.model.specification import RETURN, RETURN_RATE
+from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace import switching_smoother as smoother
-from tests.model.switching_cases import CASES, TIMES, USUAL_MOVEMENT, make_case
-from tests.reference import dense_switching
+from tests.model.switching_cases import ARGOS_SHAPE, CASES, TIMES, USUAL_MOVEMENT, make_case
 
 # The first and last fix, a tie, inside the burst, one time twice, and in and at both ends of the gap.
 QUERIES = np.sort([*TIMES[[0, 5, 8, 12, -1]], TIMES[7] + 4e-6, 0.3, 2.0, 2.0, 5.5, 7.6, 90, 207.4, 209.1])
+DRIFTING = [kind for kind in CASES if kind.values[0][1].drift]
 
 
 @pytest.fixture(params=CASES)
@@ -23,10 +26,6 @@ def split(case, queries, first=0, last=-1):
 def smooth(case, queries, rng=None):
     pieces, places = split(case, queries)
     return smoother.smooth(case.process, pieces, smoother.open_ends(case.process), rng)[0][places]
-
-
-def dense_posterior(case, queries):
-    return dense_switching.posterior(case.path(), case.times, case.process.observed, queries)
 
 
 def assert_moments(found, mean, covariance):
@@ -57,15 +56,15 @@ def moments_of_draws(case, queries):
 
 
 def test_moments_match_dense(case):
-    assert_moments(smooth(case, QUERIES), *dense_posterior(case, QUERIES))
+    assert_moments(smooth(case, QUERIES), *case.dense_posterior(QUERIES))
 
 
 @pytest.mark.parametrize("kind", CASES)
 def test_moments_keep_their_digits_far_from_the_origin(bank, kind):
-    case, shift = make_case(bank, *kind, USUAL_MOVEMENT._replace(log_return_time=np.inf)), np.zeros(5)
+    case, shift = make_case(bank, *kind, USUAL_MOVEMENT._replace(log_range_time=np.inf)), np.zeros(6)
     shift[:2] = 1e7, -1e7
     found = smooth(case.changed(observed=case.process.observed + shift), QUERIES)
-    assert_moments(found - shift[:4], *dense_posterior(case, QUERIES))
+    assert_moments(found - shift[:4], *case.dense_posterior(QUERIES))
 
 
 def test_a_stretch_needs_only_the_messages_at_its_ends(case):
@@ -88,18 +87,67 @@ def test_working_in_parts_changes_nothing(case, at_once, monkeypatch):
     np.testing.assert_allclose(smooth(case, QUERIES, np.random.default_rng(0)), whole[1], atol=1e-3)
 
 
-def test_joint_draws_match_dense(case):
-    (mean, root), (expected_mean, expected) = moments_of_draws(case, QUERIES), dense_posterior(case, QUERIES)
+def assert_joint_draws(case):
+    (mean, root), (expected_mean, expected) = moments_of_draws(case, QUERIES), case.dense_posterior(QUERIES)
     root, sds = root[:, :2].reshape(len(expected), -1), np.sqrt(expected.diagonal())
     np.testing.assert_allclose(mean[:, :2].ravel(), expected_mean, atol=0.01)
     np.testing.assert_allclose((root @ root.T - expected) / np.outer(sds, sds), 0, atol=1e-4)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in CASES if kind.values[0][0] != "bm"])
-def test_velocities_are_the_drawn_paths_own(bank, kind):
-    case, moment = make_case(bank, *kind), 1e-7
+def test_joint_draws_match_dense(case):
+    assert_joint_draws(case)
+
+
+def assert_velocities(case, moment=1e-7):
     times = np.array([0, 0.3, 1.1, 2.0, 5.5, 7.6, 90, 208.6, 209.1])
     drawn = smooth(case, np.add.outer(times, [0, moment]).ravel(), np.random.default_rng(0))
     for now, later in drawn.reshape(-1, 2, 4):
         speed = np.hypot(*now[2:]) + np.median(np.abs(drawn[:, 2:]))
         np.testing.assert_allclose((later - now)[:2] / moment, now[2:], atol=0.02 * speed)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in CASES if kind.values[0][0] != "bm"])
+def test_velocities_are_the_drawn_paths_own(bank, kind):
+    assert_velocities(make_case(bank, *kind))
+
+
+@pytest.mark.parametrize("kind", DRIFTING)
+def test_the_path_can_be_read_out_with_the_drift(bank, kind):
+    plain = make_case(bank, *kind)
+    case = plain.changed(drift_sd=25.0)
+    assert np.abs(smooth(case, QUERIES) - smooth(plain, QUERIES))[:, :2].max() > 1
+    assert_moments(smooth(case, QUERIES), *case.dense_posterior(QUERIES))
+    assert_joint_draws(case)
+    # So much drift that its rate is most of the velocity.
+    assert_velocities(plain.changed(drift_sd=5000.0))
+
+
+def homing(bank, span, movement=USUAL_MOVEMENT):
+    """Out for two intervals, back in one of this `span`, and out again."""
+    grid = make_grid(np.cumsum([0, 1, 1, span, 1, 1]), 24.0, 0.0)
+    state = np.repeat(np.int8([3, 3, RETURN, 3, 3]), np.diff(grid.first_cell))
+    xy = np.array([[100.0, 50], [300, 200], [500, 250], [110, 45], [0, -100], [-150, -200]])
+    case = make_case(bank, "resident", ARGOS_SHAPE, movement)
+    return case.changed(grid=grid, state=state, observed=steps.observation(xy, 100.0))
+
+
+@pytest.mark.parametrize("span", [0.3, 1.1, 2.9, 12])
+def test_a_steady_return_leaves_the_fixes_as_they_were(bank, span):
+    """The oracle warps no fix's time. A heading that lasts would show a return whose clock ran short."""
+    case = homing(bank, span, USUAL_MOVEMENT._replace(log_time_ratio=5.0, exponent=0.0))
+    queries = np.sort(np.append(case.times, [0.5, 2 + span / 3, 2 + 0.9 * span, 2.2 + span]))
+    assert_moments(smooth(case, queries), *case.dense_posterior(queries))
+
+
+@pytest.mark.parametrize("span", [0.3, 1.1, 2.9, 12])
+def test_a_return_goes_straight_home_at_a_steady_speed(bank, span):
+    case = homing(bank, span, USUAL_MOVEMENT._replace(log_range_time=np.inf))
+    queries = np.append(0, np.linspace(2, 2 + span, 14))
+    for rng in None, np.random.default_rng(0):
+        found = smooth(case, queries, rng)
+        base, way = found[0, :2], found[1:, :2]
+        np.testing.assert_allclose(way, np.linspace(way[0], way[-1], 14), atol=0.01)
+        left = np.exp(-RETURN_RATE * span / case.grid.timeline.gain[case.grid.first_cell[2]])
+        np.testing.assert_allclose(way[-1], base + left * (way[0] - base), atol=0.01)
+        assert np.hypot(*(way[0] - base)) > 300
+    np.testing.assert_allclose(found[1:-1, 2:], np.tile((way[-1] - way[0]) / span, (13, 1)), rtol=1e-4)
