@@ -63,6 +63,12 @@ def test_a_thinned_track(run):
     assert row["in 50 %"] < row["in 95 %"]
 
 
+def test_a_sparser_schedule(run):
+    row = run(f"score_schedules tracks/a.csv --thin 2h {SHORT}")[0].iloc[0]
+    assert row["straight lines ratio"] < 1 and row.steps == pytest.approx(1, abs=0.1)
+    assert row["in 50 %"] < row.coverage
+
+
 def test_argos_against_gps_across_the_antimeridian(run, tmp_path):
     tag = fmm_dask.simulate(argos=True, fixes=60, step=3000, phi="3h", truth_every="30min")
     gps = tag.x.isna()

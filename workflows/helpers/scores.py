@@ -44,7 +44,8 @@ def read_peers(file: Path | None, tracks: Path) -> pd.DataFrame | None:
     file = file or (tracks if tracks.is_dir() else tracks.parent) / "peers.tsv"
     if not file.exists():
         return None
-    table = pd.read_csv(file, sep="\t", dtype={"track": str}).rename(columns={"peer": "method"})
+    table = pd.read_csv(file, sep="\t", dtype={"track": str, "id": str})
+    table = table.rename(columns={"peer": "method", "id": "track"})
     if missing := {"track", "method", "energy"} - set(table):
         raise InputError(f"{file} needs a column {min(missing)!r}, with tabs between its columns.")
     # A method's first word names it. The rest may say which model it chose for that track.
