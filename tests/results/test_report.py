@@ -179,9 +179,10 @@ def test_a_collar_that_barely_moves_keeps_its_precision():
 def test_the_methods_describe_the_model_that_was_fitted(written):
     settings, animal = written[1].manifest.settings, {"fixes": 9, "kernels_fitted": ["resident"]}
     paper = replace(settings, preset="paper", knots=400, refine=False, error_model="gaussian")
+    versions = {"package_version": "1", "format_version": 3}
     default, gaussian, faithful = (
         methods(
-            {"settings": s.to_json(), "animals": [animal | {"switching": s.refine}], "package_version": "1"},
+            versions | {"settings": s.to_json(), "animals": [animal | {"switching": s.refine}]},
             4,
         )
         for s in (settings, replace(settings, error_model="gaussian"), paper)

@@ -8,6 +8,8 @@ its step the size on the ladder, so the other parameters can change while every 
 
 `resident`'s velocity mixes a fast Ornstein-Uhlenbeck mode with that mode smoothed, a CARMA(2, 1) process that
 runs from rough to very smooth. The faster the animal, the smoother. Only it has a pull.
+
+The same matrices hold any base, to which the animal returns, and any drift of the receiver's error.
 """
 
 import math

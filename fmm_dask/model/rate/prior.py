@@ -109,8 +109,16 @@ def _log_coefficient_posterior(
 
 
 @compiled_in_place
+def _end_of_sharing(state: int, states: int, rest: int) -> int:
+    """One past the last state with the same weight. The rests share one, as do the top rung and its twin."""
+    if state <= rest:
+        return rest + 1
+    return state + 1 if state < states - 2 else states
+
+
+@compiled_in_place
 def _part(state: int, states: int, rest: int) -> float:
-    """Its part of a weight that it shares: the resting states do, and the top rung with its twin."""
+    """Of the weight that it shares."""
     if state <= rest:
         return 1 / (rest + 1)
     if state < states - 2:
@@ -146,7 +154,7 @@ def update_prior(grid: Grid, process: RateProcess, rest: int, rng: np.random.Gen
                     exposure[state] += waited * tilts[row, state]
         first = 0
         while first < states:
-            end = rest + 1 if first == 0 else states if first == states - 2 else first + 1
+            end = _end_of_sharing(first, states, rest)
             shape, rate = 0.0, 1.0
             for state in range(first, end):
                 shape += TOTAL_CONCENTRATION / states + counts[regime, state]
