@@ -15,8 +15,8 @@ from helpers.paper_model import DURATION, START, UNIT, as_frame, draw_path
 from helpers.tables import print_table
 
 import fmm_dask
-from fmm_dask.model.candidates.warps import GRID
 from fmm_dask.model.kernels.shapes import KERNELS
+from fmm_dask.model.paper.warps import GRID
 
 TRUTH = {"s2": 0.001, "signal_variance": 0.01, "phi": 0.005}
 FIXES = 300

@@ -11,7 +11,7 @@ from helpers.commands import fit_options, open_bench, workflow
 from helpers.tables import print_table
 
 import fmm_dask
-from fmm_dask.tracks.accuracy import ARGOS_CLASS_SD
+from fmm_dask.tracks.columns.accuracy import ARGOS_CLASS_SD
 
 
 def observe(truth: pd.DataFrame, ellipses: bool, rng: np.random.Generator) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from helpers.paper_model import UNIT, as_frame, draw_path
 from helpers.tables import print_table
 
 import fmm_dask
-from fmm_dask.model.candidates import warps
-from fmm_dask.model.candidates.problem import PAPER_PHI, PAPER_PRIORS
 from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS
+from fmm_dask.model.paper import warps
+from fmm_dask.model.paper.problem import PAPER_PHI, PAPER_PRIORS
 
 CHECKED_TIMES = 10
 

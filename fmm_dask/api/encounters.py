@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from fmm_dask.api import ranges
 from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.errors import InputError
+from fmm_dask.geo.ground import in_space
 from fmm_dask.graph import encounters as graph
 from fmm_dask.inference import periods
 from fmm_dask.model.derived.contacts import Envelope, shared_span
@@ -20,7 +21,6 @@ from fmm_dask.model.derived.overlap import Use
 from fmm_dask.results import encounters as results
 from fmm_dask.results.encounters import Pairs
 from fmm_dask.results.ranges import reason
-from fmm_dask.tracks.ground import in_space
 
 _STEPS_PER_INTERVAL, _ENVELOPE_CELLS = 8, 4  # to a fix interval
 _MOST_STEPS = 500_000  # by default

@@ -40,8 +40,8 @@ from fmm_dask.tracks.track import Track
 if TYPE_CHECKING:
     from distributed import Client
 
+    from fmm_dask.geo.layers import Layer
     from fmm_dask.inference.barrier import Land
-    from fmm_dask.tracks.layers import Layer
 
 FEWEST_TIMES = 3
 MOST_FIXES = 200_000
@@ -231,7 +231,7 @@ def resolve_surroundings(
         if barrier_layer is not None:
             raise InputError("--barrier-layer needs a --barrier.")
         return settings.with_barrier(None, invert_barrier, barrier_tolerance), None
-    from fmm_dask.tracks.layers import read_layers
+    from fmm_dask.geo.layers import read_layers
 
     [layer] = read_layers(barrier, barrier_layer, "--barrier-layer")
     return settings.with_barrier(layer.name, invert_barrier, barrier_tolerance), layer.require_polygons()

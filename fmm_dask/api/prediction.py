@@ -19,7 +19,7 @@ from fmm_dask.results import cautions, path_tables
 from fmm_dask.results.export import writers
 from fmm_dask.results.export.spool import Spool, Spooled
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
-from fmm_dask.tracks.times import parse_duration, read_times
+from fmm_dask.tracks.times.requested import parse_duration, read_times
 
 if TYPE_CHECKING:
     from fmm_dask.graph.paths import Deferred
@@ -179,7 +179,7 @@ class _RasterColumn:
     """Adds a raster's values to rows as they pass, and counts those that get none."""
 
     def __init__(self, source: FilePath | None, band: int | None, animals: list[StoredAnimal]) -> None:
-        from fmm_dask.tracks.rasters import Raster
+        from fmm_dask.geo.rasters import Raster
 
         if source is None:
             raise InputError("--band needs a --raster.")

@@ -50,20 +50,20 @@ class Option:
 
 
 def _duration(flag: str, value: Any) -> "timedelta":
-    from fmm_dask.tracks.times import parse_duration
+    from fmm_dask.tracks.times.requested import parse_duration
 
     return parse_duration(value, flag)
 
 
 def _zone(flag: str, value: Any) -> "tzinfo":
-    from fmm_dask.tracks.timestamps import parse_zone
+    from fmm_dask.tracks.times.timestamps import parse_zone
 
     return parse_zone(str(value))
 
 
 def _instant(flag: str, value: Any) -> "np.datetime64":
     from fmm_dask.tracks.options import ReadOptions
-    from fmm_dask.tracks.times import parse_bound
+    from fmm_dask.tracks.times.requested import parse_bound
 
     return parse_bound(str(value), flag, ReadOptions())
 

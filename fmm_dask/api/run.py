@@ -21,12 +21,12 @@ from fmm_dask.api.types import (
     Times,
     Zone,
 )
+from fmm_dask.geo.plane import Plane
 from fmm_dask.results import cautions
 from fmm_dask.results.summary import reading_warnings, summarise_run
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 from fmm_dask.tracks.describe import counted
-from fmm_dask.tracks.plane import Plane
 
 if TYPE_CHECKING:
     import xarray as xr

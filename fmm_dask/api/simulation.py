@@ -13,9 +13,9 @@ from fmm_dask.model import simulation
 from fmm_dask.model.kernels.shapes import Family, as_kernel
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.results.columns import utc
-from fmm_dask.tracks.accuracy import ARGOS_CLASS_SD
+from fmm_dask.tracks.columns.accuracy import ARGOS_CLASS_SD
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.times import parse_bound, parse_duration
+from fmm_dask.tracks.times.requested import parse_bound, parse_duration
 
 _ORIGIN = np.array([500_000.0, 4_400_000.0])  # plausible in any UTM zone, and never mistaken for degrees
 _ARGOS_SHARES = {"3": 0.08, "2": 0.12, "1": 0.15, "0": 0.10, "A": 0.20, "B": 0.35}

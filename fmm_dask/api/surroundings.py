@@ -8,14 +8,14 @@ from dask.delayed import Delayed
 from fmm_dask.api import ranges, recipes
 from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.errors import InputError
+from fmm_dask.geo import sun
+from fmm_dask.geo.layers import lattice
+from fmm_dask.geo.rasters import MOST_CLASSES, Raster, look_like_classes
 from fmm_dask.graph import surroundings as graph
 from fmm_dask.inference import covariates, periods
 from fmm_dask.inference.ground import believed
 from fmm_dask.results import cautions
 from fmm_dask.results import surroundings as results
-from fmm_dask.tracks import sun
-from fmm_dask.tracks.layers import lattice
-from fmm_dask.tracks.rasters import MOST_CLASSES, Raster, look_like_classes
 
 _EFFECT_SAMPLES, _RHYTHM_SAMPLES = 40, 100
 _SHORTEST_STEP, _LONGEST_STEP = 0.5, 3.5  # in typical intervals

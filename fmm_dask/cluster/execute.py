@@ -20,7 +20,7 @@ from fmm_dask.cluster.progress import Stage, Tally, display
 from fmm_dask.cluster.workers import RESUME, Watch, in_background, scheduler_lost, watches
 from fmm_dask.errors import ClusterError, StoreError
 from fmm_dask.graph.tasks import Graph, costs_of, graph_of
-from fmm_dask.model.compiled_notice import on_compiling
+from fmm_dask.numerics.notice import on_compiling
 
 _REFRESH_SECONDS = 0.2
 _COMPILING = "compiling"

@@ -13,10 +13,10 @@ from fmm_dask.graph.job import (
     warped_times,
 )
 from fmm_dask.inference import findings
-from fmm_dask.model.candidates import averaging, evidence, mcmc, warps
-from fmm_dask.model.candidates.evidence import Survey
 from fmm_dask.model.kernels.banks import build_bank
 from fmm_dask.model.kernels.shapes import Kernel
+from fmm_dask.model.paper import averaging, evidence, mcmc, warps
+from fmm_dask.model.paper.evidence import Survey
 from fmm_dask.store.checkpoints import Arrays, checkpointed
 from fmm_dask.store.contents import write_bank, write_track
 from fmm_dask.store.groups import is_whole

@@ -13,8 +13,8 @@ from fmm_dask.graph import fan_out, refine
 from fmm_dask.graph.job import Job, Subject
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference.chains import grid_of
-from fmm_dask.model.candidates.warps import BLOCK
 from fmm_dask.model.kernels.shapes import Family, Kernel
+from fmm_dask.model.paper.warps import BLOCK
 from fmm_dask.model.sampler import recording, schedule
 from fmm_dask.store.checkpoints import Arrays
 from fmm_dask.tracks.track import Track

@@ -10,9 +10,9 @@ import numpy as np
 from fmm_dask.inference.findings import Findings
 from fmm_dask.inference.inputs import make_problem
 from fmm_dask.inference.settings import Settings
-from fmm_dask.model.candidates import warps
-from fmm_dask.model.candidates.problem import Models, Problem, make_models
 from fmm_dask.model.kernels.banks import Bank
+from fmm_dask.model.paper import warps
+from fmm_dask.model.paper.problem import Models, Problem, make_models
 from fmm_dask.store.checkpoints import checkpointed
 from fmm_dask.store.contents import read_bank, read_track, write_findings
 from fmm_dask.store.location import Location

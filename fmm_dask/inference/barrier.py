@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from fmm_dask.geo.layers import Layer
 from fmm_dask.inference.findings import Arrays, Contents, Findings
 from fmm_dask.inference.ground import ground_under
 from fmm_dask.inference.settings import Settings
 from fmm_dask.model.barrier import region
 from fmm_dask.model.observation.stated import far_beyond_error
 from fmm_dask.model.observation.trips import running_median
-from fmm_dask.tracks.layers import Layer
 from fmm_dask.tracks.track import Track
 
 _MARGINS = (50e3, 2000e3)  # metres about the track, between which the margin is the track's own extent

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fmm_dask.geo.sun import daylight
 from fmm_dask.inference.clock import Clock
-from fmm_dask.tracks.sun import daylight
 from fmm_dask.tracks.track import Covariate, Track
 
 _STEPS_PER_SD = 8  # cells with equal rows share their work

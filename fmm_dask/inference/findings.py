@@ -9,10 +9,10 @@ from fmm_dask.inference import chains
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.inputs import stated_errors, usual_error
 from fmm_dask.inference.settings import Settings
-from fmm_dask.model.candidates import averaging
-from fmm_dask.model.candidates.problem import Problem
-from fmm_dask.model.candidates.warps import GRID
 from fmm_dask.model.observation import mixture
+from fmm_dask.model.paper import averaging
+from fmm_dask.model.paper.problem import Problem
+from fmm_dask.model.paper.warps import GRID
 from fmm_dask.model.sampler import diagnostics, recording, schedule
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator

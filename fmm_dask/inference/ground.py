@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fmm_dask.geo.ground import Ellipsoid
 from fmm_dask.model.derived.draws import FLAT, Ground
-from fmm_dask.tracks.ground import Ellipsoid
 from fmm_dask.tracks.track import Track
 
 

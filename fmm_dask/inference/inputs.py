@@ -4,8 +4,8 @@ import numpy as np
 
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.settings import Settings
-from fmm_dask.model.candidates import problem
 from fmm_dask.model.observation.stated import spread
+from fmm_dask.model.paper import problem
 from fmm_dask.tracks.track import Track
 
 

@@ -5,9 +5,9 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from fmm_dask.geo import sun
 from fmm_dask.inference.clock import Clock
 from fmm_dask.model.schedule import subdivide
-from fmm_dask.tracks import sun
 from fmm_dask.tracks.describe import bursts_in_words
 from fmm_dask.tracks.track import Track
 

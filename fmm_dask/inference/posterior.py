@@ -8,12 +8,12 @@ from numcodecs import LZ4
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.inputs import make_problem, stated_errors
 from fmm_dask.inference.settings import Settings
-from fmm_dask.model.candidates.averaging import Draws
-from fmm_dask.model.candidates.knot_paths import KnotEnsemble
-from fmm_dask.model.candidates.paths import CandidateEnsemble
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws
 from fmm_dask.model.kernels.banks import Bank
 from fmm_dask.model.observation.mixture import make_fixes
+from fmm_dask.model.paper.averaging import Draws
+from fmm_dask.model.paper.knot_paths import KnotEnsemble
+from fmm_dask.model.paper.paths import CandidateEnsemble
 from fmm_dask.model.rate.cells import FINEST
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.sampler.paths_v1 import Version1Ensemble

@@ -8,8 +8,8 @@ import numpy as np
 from fmm_dask.inference import findings
 from fmm_dask.inference.inputs import make_problem
 from fmm_dask.inference.posterior import FittedAnimal
-from fmm_dask.model.candidates import averaging, evidence, warps
-from fmm_dask.model.candidates.problem import make_models
+from fmm_dask.model.paper import averaging, evidence, warps
+from fmm_dask.model.paper.problem import make_models
 
 
 def unwarped_models(animal: FittedAnimal) -> findings.Contents:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled_in_place
+from fmm_dask.numerics.compiled import compiled_in_place
 
 
 class Normal(NamedTuple):

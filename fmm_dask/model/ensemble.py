@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled
 from fmm_dask.model.observation.mixture import SCALES, is_outlier
 from fmm_dask.model.statespace.smoother import draw_errors
+from fmm_dask.numerics.compiled import compiled
 
 _UPPER_Z = 1.959963984540054
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from fmm_dask.geo.layers import COASTLINE, Layer, lattice, read_layers, single_parts
+from fmm_dask.geo.plane import Plane
+from fmm_dask.geo.rasters import Raster, is_tiff, look_like_classes
 from fmm_dask.results.summary_text import amount
-from fmm_dask.tracks.layers import COASTLINE, Layer, lattice, read_layers, single_parts
-from fmm_dask.tracks.plane import Plane
-from fmm_dask.tracks.rasters import Raster, is_tiff, look_like_classes
-from fmm_dask.tracks.sources import existing_file
+from fmm_dask.tracks.formats.sources import existing_file
 
 LAND, LAYER = "#e8e0cf", "#7a6a53"
 _RAMP = ("#f7f7f2", "#7d9471")

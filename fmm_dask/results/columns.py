@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmm_dask.tracks.plane import Plane
+from fmm_dask.geo.plane import Plane
 from fmm_dask.tracks.track import Track
 
 

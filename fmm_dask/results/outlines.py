@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fmm_dask.errors import InputError
-from fmm_dask.tracks.plane import Plane
+from fmm_dask.geo.plane import Plane
 
 if TYPE_CHECKING:
     from shapely import Geometry, MultiPolygon

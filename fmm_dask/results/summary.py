@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fmm_dask.geo.ground import is_torn
 from fmm_dask.inference.ground import believed, ground_under
 from fmm_dask.inference.settings import MAX_ITERATIONS
 from fmm_dask.model.observation.stated import far_beyond_error, spread
@@ -17,7 +18,6 @@ from fmm_dask.results.overview import overview
 from fmm_dask.sensors import ARGOS
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
 from fmm_dask.tracks.describe import counted, length_in_words, schedule_in_words
-from fmm_dask.tracks.ground import is_torn
 from fmm_dask.tracks.table import quoted
 
 PARAMETERS = {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.geo import sun
 from fmm_dask.inference.periods import CLOSE_HOURS
 from fmm_dask.model.derived.draws import mean_with_limits, with_limits
 from fmm_dask.model.derived.effects import Effects
@@ -13,7 +14,6 @@ from fmm_dask.model.derived.rhythm import HOURS
 from fmm_dask.results.columns import limited
 from fmm_dask.results.overview import NOTABLE_GAP_SHARE
 from fmm_dask.results.summary_text import amount
-from fmm_dask.tracks import sun
 from fmm_dask.tracks.describe import counted, length_of_time
 from fmm_dask.tracks.table import listed
 from fmm_dask.tracks.track import Track

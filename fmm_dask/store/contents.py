@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fmm_dask.geo.plane import Plane
 from fmm_dask.store.groups import read_dataset, write_dataset
 from fmm_dask.store.location import Location
 from fmm_dask.store.manifest import BANKS
 from fmm_dask.store.schema import DATASETS, make_dataset
-from fmm_dask.tracks.plane import Plane
 from fmm_dask.tracks.system import System
 from fmm_dask.tracks.track import AsRead, Covariate, Track
 

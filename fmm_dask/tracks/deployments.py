@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from fmm_dask.errors import InputError
-from fmm_dask.tracks import timestamps, vocabulary
-from fmm_dask.tracks.animals import Animals, animal_name
+from fmm_dask.tracks.columns import vocabulary
+from fmm_dask.tracks.columns.animals import Animals, animal_name
+from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.sources import open_table
 from fmm_dask.tracks.table import Column, Table, listed, quoted
+from fmm_dask.tracks.times import timestamps
 
 _WHEN = "(date|time|datetime|timestamp|utc|gmt)*"
 _BOUNDS = {

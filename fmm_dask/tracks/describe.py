@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fmm_dask.geo.plane import ellipsoid
 from fmm_dask.sensors import ARGOS
-from fmm_dask.tracks.plane import ellipsoid
 from fmm_dask.tracks.track import Track
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fmm_dask.sensors import ARGOS
-from fmm_dask.tracks.accuracy import onto_plane
-from fmm_dask.tracks.faithful import on_faithful_plane
-from fmm_dask.tracks.rounding import rounding_sd
+from fmm_dask.tracks.checks.faithful import on_faithful_plane
+from fmm_dask.tracks.checks.rounding import rounding_sd
+from fmm_dask.tracks.columns.accuracy import onto_plane
 from fmm_dask.tracks.track import AsRead, Track
 
 

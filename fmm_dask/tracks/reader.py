@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from fmm_dask.errors import InputError
-from fmm_dask.tracks import coordinates as places
-from fmm_dask.tracks import flags, off_animal
-from fmm_dask.tracks.accuracy import Accuracy, read_accuracy
-from fmm_dask.tracks.animals import Animals, animal_name, identify, reconsider
-from fmm_dask.tracks.columns import Columns
-from fmm_dask.tracks.coordinates import Coordinates
-from fmm_dask.tracks.covariates import add_covariates
+from fmm_dask.tracks.checks import flags, off_animal
+from fmm_dask.tracks.checks.unused import unused_columns
+from fmm_dask.tracks.columns import coordinates as places
+from fmm_dask.tracks.columns.accuracy import Accuracy, read_accuracy
+from fmm_dask.tracks.columns.animals import Animals, animal_name, identify, reconsider
+from fmm_dask.tracks.columns.coordinates import Coordinates
+from fmm_dask.tracks.columns.covariates import add_covariates
+from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.deployments import apply_deployments
 from fmm_dask.tracks.describe import describe_track
-from fmm_dask.tracks.fix_times import read_instants
 from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
+from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.placing import OutOfReachError, place_track
-from fmm_dask.tracks.sources import open_table
 from fmm_dask.tracks.table import listed, quoted
-from fmm_dask.tracks.times import parse_bound
+from fmm_dask.tracks.times.fix_times import read_instants
+from fmm_dask.tracks.times.requested import parse_bound
 from fmm_dask.tracks.track import AsRead, Track
-from fmm_dask.tracks.unused import unused_columns
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.tracks.plane import WGS84, Plane, transformer
-from fmm_dask.tracks.units import METRES_PER_DEGREE
+from fmm_dask.geo.plane import WGS84, Plane, transformer
+from fmm_dask.tracks.columns.units import METRES_PER_DEGREE
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmm_dask.tracks.plane import Plane
+from fmm_dask.geo.plane import Plane
 from fmm_dask.tracks.system import System
 
 

@@ -11,7 +11,7 @@ import rasterio
 import shapely
 
 import fmm_dask
-from fmm_dask.tracks.faithful import on_faithful_plane
+from fmm_dask.tracks.checks.faithful import on_faithful_plane
 from fmm_dask.tracks.reader import Reading
 from tests.tracks.test_faithful import DISTORTING, GEOD, track_in, walk
 

@@ -8,7 +8,7 @@ import pyproj
 import pytest
 
 import fmm_dask
-from fmm_dask.tracks.accuracy import ARGOS_CLASS_SD
+from fmm_dask.tracks.columns.accuracy import ARGOS_CLASS_SD
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import xarray as xr
 from scipy.special import softmax
 
 import fmm_dask
-from fmm_dask.model.candidates import evidence
-from fmm_dask.model.candidates.problem import PAPER_PHI, PAPER_PRIORS, make_models, paper_problem
-from fmm_dask.model.candidates.warps import warp_times
 from fmm_dask.model.kernels.banks import build_bank
 from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS, as_kernel
+from fmm_dask.model.paper import evidence
+from fmm_dask.model.paper.problem import PAPER_PHI, PAPER_PRIORS, make_models, paper_problem
+from fmm_dask.model.paper.warps import warp_times
 from tests.reference import dense
 
 

@@ -121,7 +121,7 @@ def test_the_log_gives_progress_by_cost_and_no_result_is_held_for_it(client, tmp
 
 def test_progress_carries_on_from_graph_to_graph_and_tells_of_compiling_once(client, caplog, monkeypatch):
     def compile_and_wait(_):
-        from fmm_dask.model.compiled_notice import on_compiling
+        from fmm_dask.numerics.notice import on_compiling
 
         on_compiling.get()()
         time.sleep(0.05)

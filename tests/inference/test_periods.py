@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fmm_dask.geo.plane import Plane
 from fmm_dask.inference import periods
-from fmm_dask.tracks.plane import Plane
 
 
 def at(hours):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import logsumexp
 
-from fmm_dask.model.candidates.problem import PANELS, Priors
 from fmm_dask.model.kernels.shapes import Family, Kernel, evaluate, support
+from fmm_dask.model.paper.problem import PANELS, Priors
 
 
 def knot_covariance(kernel: Kernel, warped: np.ndarray, phi: float, knots: int) -> np.ndarray:

@@ -8,12 +8,12 @@ import pytest
 import fmm_dask
 from fmm_dask.api.computing import Cluster
 from fmm_dask.api.presenting import FIGURES, draw_figure
+from fmm_dask.geo.plane import Plane
 from fmm_dask.model.kernels.shapes import KERNELS, evaluate
 from fmm_dask.results.figures.content import Activity, map_labels, path_times
 from fmm_dask.results.figures.kernel_shapes import kernels_of
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
-from fmm_dask.tracks.plane import Plane
 from fmm_dask.tracks.track import Track
 
 NAME = r"$\nosuchcommand$ <b>"

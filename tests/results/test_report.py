@@ -20,6 +20,7 @@ from rasterio import Affine
 import fmm_dask
 from fmm_dask.api.computing import Cluster
 from fmm_dask.api.presenting import write_report
+from fmm_dask.geo.plane import Plane
 from fmm_dask.results import backdrop
 from fmm_dask.results.overview_text import format_summary
 from fmm_dask.results.report import charts, listings, map_chart, page, tiles, time_charts, wording
@@ -27,7 +28,6 @@ from fmm_dask.results.report.material import Room
 from fmm_dask.results.report.methods import methods
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
-from fmm_dask.tracks.plane import Plane
 from tests.tracks.test_layers import write_raster
 
 NAMES = [

@@ -3,7 +3,7 @@ import pyproj
 import pytest
 
 from fmm_dask.sensors import ARGOS, GPS
-from fmm_dask.tracks.accuracy import ARGOS_CLASS_SD
+from fmm_dask.tracks.columns.accuracy import ARGOS_CLASS_SD
 
 ELLIPSE = "lc,smaj,smin,eor,error radius"
 ROOT2 = np.sqrt(2)

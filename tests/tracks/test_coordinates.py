@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 from fmm_dask.errors import InputError
-from fmm_dask.tracks.plane import Plane
+from fmm_dask.geo.plane import Plane
 
 
 def lines(header, points):

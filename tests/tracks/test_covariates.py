@@ -7,8 +7,8 @@ from astral import Observer
 from astral.sun import sunrise, sunset
 
 from fmm_dask import InputError
+from fmm_dask.geo import sun
 from fmm_dask.inference import covariates, periods
-from fmm_dask.tracks import sun
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.reader import read_tracks
 

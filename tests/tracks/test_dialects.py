@@ -10,7 +10,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fmm_dask.tracks import delimited
+from fmm_dask.tracks.formats import delimited
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.reader import read_tracks
 

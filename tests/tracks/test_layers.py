@@ -11,9 +11,9 @@ import shapely
 from rasterio import Affine
 
 from fmm_dask import InputError
-from fmm_dask.tracks.layers import read_layers
-from fmm_dask.tracks.plane import Plane
-from fmm_dask.tracks.rasters import Raster
+from fmm_dask.geo.layers import read_layers
+from fmm_dask.geo.plane import Plane
+from fmm_dask.geo.rasters import Raster
 
 UTM, BOX = Plane("EPSG:32633"), np.array([[450e3, 5950e3], [550e3, 6050e3]])
 ISLAND = geopandas.GeoDataFrame(geometry=[shapely.Point(500e3, 6000e3).buffer(5000)], crs=32633)

@@ -6,7 +6,7 @@ import pytest
 
 from fmm_dask.errors import InputError
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.times import parse_duration, read_times
+from fmm_dask.tracks.times.requested import parse_duration, read_times
 
 
 def parsed(*texts, **options):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fmm_dask import InputError
-from fmm_dask.tracks.times import parse_duration
+from fmm_dask.tracks.times.requested import parse_duration
 
 
 def thinned(name: str, fixes: pd.DataFrame, thin: str | None) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from fmm_dask.model.barrier.region import Barrier, polygons_of
 from fmm_dask.model.barrier.walls import Walls, crossed, crosses, taut
-from fmm_dask.model.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
 
 _SPACINGS = 400  # of the points along the shore, across the whole barrier
 _NEIGHBOURS = 24  # that a route's ends are first joined to

@@ -9,7 +9,7 @@ import numpy as np
 from fmm_dask.model.barrier.region import Barrier
 from fmm_dask.model.barrier.roadmap import Roadmap
 from fmm_dask.model.barrier.walls import crossed, crosses
-from fmm_dask.model.compiled import compiled
+from fmm_dask.numerics.compiled import compiled
 
 _CROSSING_COST = 30  # times a step's length and the usual step's
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from fmm_dask.model.barrier.steering import Steering, log_weight
 from fmm_dask.model.barrier.walls import Walls, is_clear
-from fmm_dask.model.compiled import compiled, compiled_in_place, compiled_without_allocation
-from fmm_dask.model.lanes import lane, set_lane, splat, zeros
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
+from fmm_dask.numerics.lanes import lane, set_lane, splat, zeros
 
 _BLOCKS = (48, 6, 16, 3, 128, 10, 24, 4)  # nodes, by sweep
 _SHRINKINGS = 40

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import fft
 
 from fmm_dask.model.barrier.region import Barrier
-from fmm_dask.model.compiled import compiled, compiled_without_allocation
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_without_allocation
 
 LEAST_WATER = 0.05
 _SIDE = 1023  # pixels

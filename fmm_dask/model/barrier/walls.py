@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fmm_dask.model.compiled import compiled, compiled_without_allocation
+from fmm_dask.numerics.compiled import compiled, compiled_without_allocation
 
 _BINS = 1024  # along the longer side
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled_without_allocation
 from fmm_dask.model.derived.draws import weighted_quantile
+from fmm_dask.numerics.compiled import compiled_without_allocation
 
 _FIRST_POSITIONS = 100
 _POSITIONS_PER_CROSSING = 2

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.errors import InputError
-from fmm_dask.model.compiled import compiled_in_place
 from fmm_dask.model.kernels import state_space
 from fmm_dask.model.kernels.shapes import KERNELS, Family, Kernel, support
+from fmm_dask.numerics.compiled import compiled_in_place
 
 CELLS = 4096
 _WORST_APPROXIMATION = 0.05

@@ -17,10 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import MAX_MODES, StateSpaceModel
-from fmm_dask.model.lanes import if_above, zeros
 from fmm_dask.model.specification import (
     FAST_MODE,
     POSITION,
@@ -32,6 +30,8 @@ from fmm_dask.model.specification import (
     Movement,
 )
 from fmm_dask.model.statespace.steps import Shape
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.lanes import if_above, zeros
 
 _SHARP_TURN, _FASTEST_TURN = 3.0, 1000.0  # for each typical interval
 _STRAIGHTENING = 0.6  # the power of the step with which the odds of the smoothed mode grow

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.shapes import Family
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
 
 MAX_MODES = 5
 PACKED_SHAPE = (5 + MAX_MODES, MAX_MODES)

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled_in_place
 from fmm_dask.model.distributions import choose
-from fmm_dask.model.lanes import LANES, greatest, if_above, load, splat, store, total
 from fmm_dask.model.observation.stated import spread
 from fmm_dask.model.specification import REACHES, ErrorParameters
 from fmm_dask.model.statespace.steps import DRIFT_SD
+from fmm_dask.numerics.compiled import compiled_in_place
+from fmm_dask.numerics.lanes import LANES, greatest, if_above, load, splat, store, total
 from fmm_dask.sensors import GPS
 
 # Each group of fixes has shares of its own: GPS, coarse fixes, and Argos classes B and Z.

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
-from fmm_dask.model.lanes import zeros
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.specification import REGIMES
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.lanes import zeros
 
 
 class RateProcess(NamedTuple):

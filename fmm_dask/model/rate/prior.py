@@ -10,9 +10,7 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose_opposite
-from fmm_dask.model.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
     RateProcess,
@@ -33,6 +31,8 @@ from fmm_dask.model.specification import (
     SHORTEST_DURATION,
     TOTAL_CONCENTRATION,
 )
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled_in_place
 from fmm_dask.model.kernels.dynamics import Kernels, Ladder
 from fmm_dask.model.observation.mixture import Fixes
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.specification import MOVEMENT, ErrorParameters, Movement
 from fmm_dask.model.statespace.steps import Shape
+from fmm_dask.numerics.compiled import compiled_in_place
 
 
 class Target(NamedTuple):

@@ -6,13 +6,13 @@ would ever take it up.
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, Fixes
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of
 from fmm_dask.model.sampler.state_moves import Workspace
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
 
 _VAGUE = 1e12  # an error variance wider than any track, which stands in for the flat prior
 

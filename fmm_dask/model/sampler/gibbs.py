@@ -12,8 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from fmm_dask.model.compiled import compile_callee, compiled
-from fmm_dask.model.compiled_cache import meanwhile
 from fmm_dask.model.rate.hidden_markov import survival, transition_probabilities
 from fmm_dask.model.rate.prior import update_prior
 from fmm_dask.model.sampler import parameter_moves
@@ -24,6 +22,8 @@ from fmm_dask.model.sampler.window_moves import sweep_windows
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.blocks import find_blocks
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.cache import meanwhile
+from fmm_dask.numerics.compiled import compile_callee, compiled
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
 _CUTS = (0.0, 1e3, 0.3, 3.0)

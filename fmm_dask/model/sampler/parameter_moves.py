@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.dynamics import make_systems
-from fmm_dask.model.lanes import LANES, lane, set_lane, splat, store, zeros
 from fmm_dask.model.observation.mixture import observe_all
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
 from fmm_dask.model.specification import PARAMETERS
 from fmm_dask.model.statespace import switching
 from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply, table_rows
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.lanes import LANES, lane, set_lane, splat, store, zeros
 
 _SLOPES = LANES - 1
 _LONGEST_STEP = 0.75

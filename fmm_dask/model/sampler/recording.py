@@ -9,11 +9,11 @@ from copy import deepcopy
 
 import numpy as np
 
-from fmm_dask.model.candidates.averaging import rate_band
 from fmm_dask.model.kernels.dynamics import make_systems, speed_and_turning, steps_of
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.observation import excursions
 from fmm_dask.model.observation.mixture import ERRORS
+from fmm_dask.model.paper.averaging import rate_band
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations

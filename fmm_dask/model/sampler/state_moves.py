@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place, compiled_without_allocation
 from fmm_dask.model.distributions import choose_opposite
-from fmm_dask.model.lanes import LANES, if_above, lane, least, load, set_lane, splat, store, zeros
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess, Transitions, held_into, transition_into
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
+from fmm_dask.numerics.lanes import LANES, if_above, lane, least, load, set_lane, splat, store, zeros
 
 
 class Workspace(NamedTuple):

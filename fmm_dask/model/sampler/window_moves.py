@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, LAGS, SCALES, Fixes, GpsError
@@ -30,6 +29,7 @@ from fmm_dask.model.sampler.state_moves import Workspace
 from fmm_dask.model.specification import REGIMES
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
 from fmm_dask.sensors import GPS
 
 _SHORTEST_GAP = 2.8  # typical intervals

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place, compiled_without_allocation
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Switching, Timeline
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
 
 _LONGEST = 3  # cells; longer sequences seldom recur
 _MOST_PRODUCTS = 2048  # which keeps the table in the processor's cache

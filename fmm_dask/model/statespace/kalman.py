@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels import state_space
 from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import StateSpaceModel
-from fmm_dask.model.lanes import LANES, load_wide, store, total
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.lanes import LANES, load_wide, store, total
 
 # The coupled axes, as a tuple whose length the compiler knows.
 ROUND, ELLIPTICAL = (0,), (0, 1)

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled, compiled_in_place
 from fmm_dask.model.kernels.state_space import StateSpaceModel
 from fmm_dask.model.statespace import kalman
+from fmm_dask.numerics.compiled import compiled, compiled_in_place
 
 
 @compiled

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmm_dask.model.specification import DRIFT_STATES, FAST_MODE, POSITION
-from fmm_dask.model.unrolled import if_above, sqrt, unrolled
+from fmm_dask.numerics.unrolled import if_above, sqrt, unrolled
 
 Vector = Any
 # An observation is x, y, var_x, cov_xy and var_y, and then the sd of the drift that the fix has besides.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled_in_place, compiled_without_allocation
-from fmm_dask.model.lanes import greatest, least
 from fmm_dask.model.specification import POSITION
 from fmm_dask.model.statespace import steps
+from fmm_dask.numerics.compiled import compiled_in_place, compiled_without_allocation
+from fmm_dask.numerics.lanes import greatest, least
 
 _SHORT = 0.03  # a time, in units of the fastest mode's, over which the Taylor series is exact to rounding
 

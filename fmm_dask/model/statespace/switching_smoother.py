@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.compiled import compiled
 from fmm_dask.model.specification import RETURN, RETURN_RATE
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace.switching import Timeline, discretise
+from fmm_dask.numerics.compiled import compiled
 
 _PIECES_AT_ONCE = 20_000  # bounds the memory
 _SLOTS = 251

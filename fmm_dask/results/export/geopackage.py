@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from fmm_dask.geo.plane import WGS84, is_made_for_track
 from fmm_dask.results.export.rows import Rows, floats, map_longitudes, with_times_as
-from fmm_dask.tracks.plane import WGS84, is_made_for_track
 
 
 def write_layer(

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from fmm_dask.geo.plane import Plane
 from fmm_dask.inference.ground import ground_under
 from fmm_dask.results.backdrop import Source, simplified
 from fmm_dask.results.figures.content import KILOMETRE, broken_at_land, land_of, spread_evenly
@@ -19,7 +20,6 @@ from fmm_dask.results.report.underlay import underlay
 from fmm_dask.results.summary_text import amount
 from fmm_dask.tracks.describe import counted, length_of_time
 from fmm_dask.tracks.groups import EVERYONE
-from fmm_dask.tracks.plane import Plane
 
 SIDE, _MARGIN = 600, 25  # of the map, in its own pixels
 _MOST_POINTS, _MOST_CORNERS = 1500, 300

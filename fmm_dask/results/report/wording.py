@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from fmm_dask.geo.plane import Plane
 from fmm_dask.model.derived.rhythm import FEWEST_DAYS
 from fmm_dask.results.figures.content import origin_of
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.summary import MIRRORED
 from fmm_dask.results.summary_text import amount, kernel_meaning, shared_error_phrase
 from fmm_dask.tracks.describe import counted, length_of_time
-from fmm_dask.tracks.plane import Plane
 
 _DECISIVE = 0.8
 

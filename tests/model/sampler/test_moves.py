@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from scipy.special import gammaln, softmax
 
-from fmm_dask.model.compiled import compiled
 from fmm_dask.model.kernels.dynamics import Ladder, make_kernels
 from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.observation import excursions, mixture, trips
@@ -26,6 +25,7 @@ from fmm_dask.model.sampler.target import make_target
 from fmm_dask.model.sampler.window_moves import find_windows, sweep_windows
 from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT
 from fmm_dask.model.statespace import steps, switching
+from fmm_dask.numerics.compiled import compiled
 from tests.model.sampler.test_gibbs import SHAPES, case_of, log_jacobian, log_likelihood, make_template
 from tests.reference.prior_draws import draw_from_prior
 

@@ -1,0 +1,1 @@
+"""Planes, the ellipsoid, vector layers, rasters and the sun."""

@@ -1,0 +1,192 @@
+"""A user's vector layer, and the part of it that lies about a track, on the track's plane."""
+
+import hashlib
+import os
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from shapely.affinity import translate
+
+from fmm_dask.errors import InputError
+from fmm_dask.geo.plane import WGS84, Plane, transformer
+from fmm_dask.tracks import limits
+from fmm_dask.tracks.formats.sources import GEOPACKAGE, SHAPEFILE, existing_file
+from fmm_dask.tracks.table import listed, quoted
+
+COASTLINE = "land"
+_LATTICE = 65
+_PIECES = 400  # across a box, so that a long straight side bends as it should on the plane
+_POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+
+
+def single_parts(shapes: Any) -> np.ndarray:
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    return parts[~shapely.is_empty(parts)]
+
+
+def lattice(box: np.ndarray, side: int) -> np.ndarray:
+    """(side * side, 2) points over a box of (2, 2) corners, row by row from the south."""
+    return np.stack(np.meshgrid(*np.linspace(box[0], box[1], side).T), -1).reshape(-1, 2)
+
+
+def known_system(name: str, crs: Any, plane: Plane) -> str | None:
+    """A file's coordinate system, or None if it and the track both have only their own x and y."""
+    system = CRS.from_user_input(crs) if crs else None
+    known = system is not None and (system.is_geographic or system.is_projected)
+    known = known and not system.name.lower().startswith("undefined")  # type: ignore[union-attr]
+    if known and plane.crs is None:
+        raise InputError(f"{name} has a coordinate system, and the track has none. Fit the track with --crs.")
+    if not known and plane.crs is not None:
+        raise InputError(
+            f"{name} has no coordinate system that suits its numbers. Set one in a GIS: a shapefile needs "
+            "its .prj, and GeoJSON is in longitude and latitude."
+        )
+    return system.to_wkt() if known else None  # type: ignore[union-attr]
+
+
+def in_system(plane: Plane, xy: np.ndarray, crs: str | None) -> np.ndarray:
+    """Plane metres (point, 2) in a `known_system`."""
+    return plane.to_user(xy) if crs is None else _moved(plane.degrees(xy), WGS84, crs)
+
+
+def _moved(points: np.ndarray, source: str, target: str) -> np.ndarray:
+    # pyproj would squeeze one-element arrays to scalars.
+    columns = points.T.tolist() if len(points) == 1 else points.T
+    return np.column_stack(transformer(source, target).transform(*columns))
+
+
+def _boxes(points: np.ndarray, in_degrees: bool) -> list[tuple[np.ndarray, float]]:
+    """Boxes that hold the points, each with its shift east. The edge of a map may part them in two."""
+    points = points[np.isfinite(points).all(1)]
+    if len(points) < 2:
+        return []
+    points = points[np.argsort(points[:, 0])]
+    gaps = np.diff(points[:, 0])
+    groups = np.split(points, [gaps.argmax() + 1]) if gaps.max() > gaps.sum() / 8 else [points]
+    pad = np.max([np.ptp(group, axis=0) for group in groups], axis=0) / 16
+    boxes = [np.append(group.min(0) - pad, group.max(0) + pad) for group in groups]
+    return [(box, shift) for box in boxes for shift in ((-360, 0, 360) if in_degrees else (0,))]
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    shapes: np.ndarray  # single points, lines and polygons
+    crs: Any
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+    def digest(self) -> str:
+        return hashlib.sha256(shapely.get_coordinates(self.shapes).tobytes()).hexdigest()[:32]
+
+    def require_polygons(self) -> "Layer":
+        if not len(self.shapes) or not np.isin(shapely.get_type_id(self.shapes), _POLYGONS).all():
+            raise InputError(
+                f"{self.name} must hold polygons, and nothing else. Give a fence or a river its width with a "
+                "buffer in a GIS."
+            )
+        return self
+
+    def on_plane(self, plane: Plane, box: np.ndarray) -> np.ndarray:
+        """Valid shapes that cover at least the `box`, which is (2, 2) corners in plane metres."""
+        crs = known_system(self.name, self.crs, plane)
+        points, pieces = in_system(plane, lattice(box, _LATTICE), crs), []
+        for bounds, shift in _boxes(points, bool(crs and CRS(crs).is_geographic)):
+            window = translate(shapely.box(*bounds), shift)
+            near = shapely.make_valid(self.shapes[self._tree.query(window)])
+            cut = single_parts(shapely.intersection(single_parts(near), window))
+            pieces.append(shapely.segmentize(cut, (bounds[2:] - bounds[:2]).min() / _PIECES))
+
+        def placed(points: np.ndarray) -> np.ndarray:
+            xy = plane.from_user(points) if crs is None else plane.from_lonlat(_moved(points, crs, WGS84))
+            if not np.isfinite(xy).all():
+                raise InputError(f"{self.name} cannot be put on the track's map. Cut it to the study area.")
+            return xy
+
+        shapes = np.concatenate([np.empty(0, object), *pieces])
+        return single_parts(shapely.make_valid(shapely.transform(shapes, placed))) if len(shapes) else shapes
+
+
+def _address(path: Path) -> str:
+    """Only formats that hold their own data: some of GDAL's would fetch it from elsewhere."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        start = stream.read(64)
+    if start.startswith((GEOPACKAGE, SHAPEFILE)):
+        limits.check_size(path.name, size, limits.MAX_FILE_BYTES, advice="Cut it to the study area.")
+        return str(path.resolve())
+    if path.suffix.lower() in (".geojson", ".json"):
+        limits.check_size(path.name, size, limits.MAX_MARKUP_BYTES, advice="Cut it to the study area.")
+        return f"GeoJSON:{path.resolve()}"
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            names = [
+                name for name in archive.namelist() if name.lower().endswith(".shp") and "/." not in name
+            ]
+            if len(names) == 1 and archive.open(names[0]).read(4) == SHAPEFILE:
+                return f"/vsizip/{{{path.resolve()}}}/{names[0]}"
+    raise InputError(
+        f"{path.name} is not a GeoPackage, a GeoJSON file or a shapefile (alone in a zip, or not)."
+    )
+
+
+def _read_file(path: Path, layer: str | None, flag: str | None) -> list[Layer]:
+    try:
+        import pyogrio
+    except ImportError:
+        raise InputError(f"Reading {path.name} needs pyogrio: pip install 'fmm-dask[gis]'.") from None
+    try:
+        address = _address(path)
+        kinds = {name: kind for name, kind in pyogrio.list_layers(address).tolist() if kind}
+        names = list(kinds)
+        if flag:
+            names = [layer] if layer else [name for name in kinds if "Polygon" in kinds[name]] or names
+            if len(names) != 1 or names[0] not in kinds:
+                lacks = f"no layer {quoted(layer)}. It has " * bool(layer)
+                raise InputError(
+                    f"{path.name} has {lacks}the layers {listed([*kinds])}. Choose one with {flag}."
+                )
+        read = [pyogrio.raw.read(address, layer=name, columns=[], force_2d=True) for name in names]
+        return [_layer(path.name, shapely.from_wkb(shapes), meta["crs"]) for meta, _, shapes, _ in read]
+    except (RuntimeError, OSError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+        raise InputError(
+            f"{path.name} cannot be read ({error}). Export it again; a shapefile needs its .shx and .dbf too."
+        ) from None
+
+
+def _layer(name: str, shapes: Any, crs: Any) -> Layer:
+    parts = single_parts(shapely.force_2d(np.asarray(shapes)))
+    points = np.abs(shapely.get_coordinates(parts))
+    if not np.isfinite(points).all():
+        raise InputError(f"{name} has coordinates that are not numbers. Export it again.")
+    # GDAL takes any GeoJSON to be in degrees.
+    return Layer(name, parts, None if crs and CRS(crs).is_geographic and (points > [541, 91]).any() else crs)
+
+
+def _coastline() -> Layer:
+    try:
+        from roaring_landmask import LandmaskProvider, Shapes
+    except ImportError:
+        raise InputError("The coastline is an extra: pip install 'fmm-dask[land]'.") from None
+    return Layer(
+        "OpenStreetMap's coastline", single_parts(shapely.from_wkb(Shapes.wkb(LandmaskProvider.Osm))), WGS84
+    )
+
+
+def read_layers(source: Any, layer: str | None = None, flag: str | None = None) -> list[Layer]:
+    """A file's, a GeoDataFrame's, or the coastline. With the `flag` that names a `layer`, only one."""
+    if isinstance(source, str) and source == COASTLINE:
+        return [_coastline()]
+    if isinstance(source, str | os.PathLike):
+        return _read_file(existing_file(source), layer, flag)
+    if hasattr(source, "geometry") and hasattr(source, "crs"):
+        return [_layer("data frame", source.geometry.array, source.crs)]
+    raise InputError(f"Expected a file's path or a GeoDataFrame, not {type(source).__name__}.")

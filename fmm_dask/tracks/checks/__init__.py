@@ -1,0 +1,1 @@
+"""What may be wrong with a track that was read without error."""

@@ -1,0 +1,1 @@
+"""Each kind of file, reduced to a table of text."""

@@ -1,0 +1,227 @@
+"""CSV and its relatives, in any encoding, read a block at a time."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from fmm_dask.errors import InputError
+from fmm_dask.tracks import limits
+from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header, usual_width
+from fmm_dask.tracks.options import ReadOptions
+from fmm_dask.tracks.table import Table, quoted, tidy
+
+Opener = Callable[[], IO[bytes]]
+
+BLOCK_CHARACTERS = 4_000_000
+# Below this, the standard library finishes before Arrow's reader has started.
+FAST_PATH_CHARACTERS = 200_000
+# The comma comes last because it also turns up inside numbers and dates.
+_DELIMITERS = "\t;|,"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Latin-1 fills the five holes of cp1252, so that different bytes stay different names.
+_CP1252 = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+
+
+def _encoding(start: bytes, given: str | None) -> str | None:
+    """The encoding that the file marks or the user gave."""
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked:
+        return marked
+    if given:
+        try:
+            io.TextIOWrapper(io.BytesIO(), given)
+        except LookupError:
+            raise InputError(f"--encoding {quoted(given)} is unknown. Try utf-8, cp1252 or cp1250.") from None
+        return given
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+class _Text:
+    """A file's text with Unix line ends, in blocks of whole rows."""
+
+    def __init__(self, source: str, opener: Opener, encoding: str | None) -> None:
+        self.source, self.opener = source, opener
+        with opener() as stream:
+            self.encoding = _encoding(stream.read(1024), encoding)
+        self.assumed_code_page = False
+
+    def blocks(self, size: int) -> Iterator[str]:
+        errors, total = "strict" if self.encoding else "surrogateescape", 0
+        try:
+            with io.TextIOWrapper(self.opener(), self.encoding or "utf-8", errors) as text:
+                while block := text.read(size):
+                    block = self._finish_row(block, text)
+                    total += len(block)
+                    limits.check_size(self.source, total, limits.MAX_UNPACKED_BYTES, unpacked=True)
+                    yield self._legacy_decoded(block.replace("\0", ""))  # loggers pad with NUL
+        except UnicodeError:
+            raise InputError(
+                f"{self.source} is not valid {self.encoding} text. Save it as UTF-8 or correct --encoding."
+            ) from None
+
+    def _finish_row(self, block: str, text: IO[str]) -> str:
+        lines, quotes = [block], block.count('"')
+        # An odd count means a line break inside quotes, or else a stray inch mark, so do not wait for ever.
+        while (len(lines) == 1 or quotes % 2) and len(lines) < 100:
+            lines.append(text.readline(limits.MAX_LINE_CHARACTERS))
+            quotes += lines[-1].count('"')
+            if len(lines[-1]) == limits.MAX_LINE_CHARACTERS:
+                raise InputError(f"{self.source} is not a table: it has a line of over a million characters.")
+        return "".join(lines)
+
+    def _legacy_decoded(self, block: str) -> str:
+        """Bytes that were not UTF-8 as cp1252, one by one, since joined files may mix the two."""
+        if self.encoding or block.isascii():
+            return block
+        block, count = re.subn("[\udc80-\udcff]", lambda found: _CP1252[found[0]], block)
+        self.assumed_code_page |= count > 0
+        return block
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    """One row for each line, so that a quote left open in a preamble spoils only its own line."""
+    limit = csv.field_size_limit()
+    return [
+        next(csv.reader([ln[:limit].strip(" ")], delimiter=delimiter, skipinitialspace=True)) for ln in lines
+    ]
+
+
+def _delimiter(lines: list[str], options: ReadOptions) -> str:
+    declared = re.fullmatch(r'"?sep=([^\w"])"?', lines[0].strip(" "), re.IGNORECASE)
+    if declared:
+        return declared[1]
+    text = "".join(lines)
+
+    def merit(delimiter: str) -> tuple[int, bool]:
+        rows = _split(lines, delimiter)
+        return 0 if options.no_header else best_row(rows, options)[0], usual_width(rows) > 1
+
+    candidates = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    if len(candidates) == 1 and text.count(candidates[0]) >= len(lines):
+        return candidates[0]
+    # A tab that is not there stands for a file of one column.
+    merits = {delimiter: merit(delimiter) for delimiter in dict.fromkeys([*candidates, "\t"])}
+    best = max(merits, key=merits.__getitem__)
+    if not merits[best][1] and merit(" ")[0] > merits[best][0]:
+        return " "
+    return " " if not any(merits[best]) and usual_width(_split(lines, " ")) >= 3 else best
+
+
+def _parse_fast(block: str, lines: int, delimiter: str, width: int, wanted: list[int]) -> list | None:
+    """Arrow's parse of a block with one full row on each line; None for any other block."""
+    if len(block) < FAST_PATH_CHARACTERS or delimiter == " " or f'{delimiter} "' in block:
+        return None
+    from pyarrow import csv as arrow_csv
+
+    names = [str(position) for position in wanted]
+    buffer = pa.BufferOutputStream()
+    buffer.write(block.encode())
+    try:
+        parsed = arrow_csv.read_csv(
+            pa.BufferReader(buffer.getvalue()),
+            arrow_csv.ReadOptions(
+                column_names=[str(position) for position in range(width)],
+                use_threads=False,
+                block_size=4 * len(block),
+            ),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return parsed.columns if parsed.num_rows == lines else None
+
+
+def _parse_carefully(
+    table: Table, block: str, first_line: int, wanted: list[int]
+) -> tuple[list[pa.Array], np.ndarray]:
+    delimiter, width = table.delimiter or ",", len(table.header)
+    reader = csv.reader(io.StringIO(block), delimiter=delimiter, skipinitialspace=True)
+    kept, numbers, line = [], [], first_line
+
+    def unclosed_quote() -> InputError:
+        return InputError(f'{table.source}, row {line}: a quote (") is never closed. Close or remove it.')
+
+    try:
+        for row in reader:
+            next_line = first_line + reader.line_num
+            if next_line > line + 1 and any(
+                part.count(delimiter) >= width - 1 for cell in row for part in cell.split("\n")[1:]
+            ):
+                raise unclosed_quote()
+            if row and not (len(row) != width and row[0].startswith(("#", "```"))):
+                if len(row) > width and "".join(row[width:]).strip():
+                    raise InputError(
+                        f"{table.source}, row {line}: there are {len(row)} cells for {width} columns. Put "
+                        f"quotes around any value that contains {delimiter!r}, or name the extra column."
+                    )
+                kept.append([row[position] if position < len(row) else "" for position in wanted])
+                numbers.append(line)
+            line = next_line
+    except csv.Error:
+        raise unclosed_quote() from None
+    columns = zip(*kept, strict=True) if kept else [()] * len(wanted)
+    return [pa.array(column, pa.string()) for column in columns], np.array(numbers, dtype=np.int64)
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """R's write.table numbers the rows in a first column that has no name."""
+    rows = [row for row in rows if row]
+    numbered = all(len(row) == len(header) + 1 and row[0].isdigit() and row[-1] for row in rows)
+    return len(rows) > 1 and numbered and len({row[0] for row in rows}) == len(rows)
+
+
+def read_delimited(source: str, opener: Opener, options: ReadOptions) -> Table:
+    text = _Text(source, opener, options.encoding)
+    start = "".join(islice(text.blocks(100_000), 1))
+    if len(re.findall("[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+        raise InputError(
+            f"{source} is not a kind of file that can be read. Export it as CSV, a workbook, GPX, KML, "
+            "Parquet, GeoPackage or a shapefile."
+        )
+    lines = start.split("\n")[:ROWS_SEARCHED]
+    delimiter = _delimiter(lines, options)
+    rows = _split(lines, delimiter)
+    header = find_header(source, rows, options)
+    names = [""] * _has_row_names(header.names, rows[header.first_data :]) + header.names
+
+    def fetch(wanted: list[int]) -> tuple[list[pa.Array], np.ndarray]:
+        pieces: list[list[pa.Array]] = [[] for _ in wanted]
+        numbers, line = [], header.first_data + 1
+        for index, block in enumerate(text.blocks(BLOCK_CHARACTERS)):
+            if index == 0:
+                block = "".join(block.split("\n", header.first_data)[header.first_data :])
+            count = block.count("\n") + (not block.endswith("\n"))
+            limits.check_rows(source, line + count - header.first_data - 1)
+            cells = _parse_fast(block, count, delimiter, len(names), wanted)
+            row_numbers = np.arange(line, line + count)
+            if cells is None:
+                cells, row_numbers = _parse_carefully(table, block, line, wanted)
+            for piece, column in zip(pieces, cells, strict=True):
+                piece.append(tidy(column))
+            numbers.append(row_numbers)
+            line += count
+        table.assumed_code_page = text.assumed_code_page
+        return [pa.concat_arrays(pieces.pop(0)) for _ in wanted], np.concatenate(numbers)
+
+    def preview(position: int) -> list[str]:
+        return [row[position] for row in rows[header.first_data :] if position < len(row)]
+
+    table = Table(source, names, fetch, delimiter=delimiter, preview=preview)
+    return table
