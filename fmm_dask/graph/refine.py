@@ -44,9 +44,9 @@ def warm_up(subject: Subject, number: int, _after: list[None]) -> Arrays:
 
 def meet(subject: Subject, number: int, warm: list[Arrays]) -> Arrays:
     def compute() -> Arrays:
-        rivals, sweeps = [starting.unpack(own) for own in warm], _schedule(subject).second_warm_up
+        warmed, sweeps = [starting.unpack(own) for own in warm], _schedule(subject).second_warm_up
         rng = generator(subject.job.settings.seed, Stream.MEETING, number)
-        return starting.pack(warming.meet(_target_of(subject), rivals[number], rivals, sweeps, rng))
+        return starting.pack(warming.meet(_target_of(subject), warmed[number], warmed, sweeps, rng))
 
     return checkpointed(subject.job.location, f"{subject.group}/met-{number}", compute)
 

@@ -194,9 +194,9 @@ def of_chains(
     edges = np.unique(grid.edges) / grid.edges[-1]
     latent = {
         "system": draws["systems"],
-        "swing": draws["swings"],
+        "swing": draws["excursion_sds"],
         "level": draws["state"],
-        "reach": draws["reach"],
+        "reach": draws["excursion_class"],
         "grade": draws["component"],
         "grade_share": draws["shares"],
         "error_parameter": draws["error_parameters"],
@@ -214,7 +214,7 @@ def of_chains(
         "interval": interval,
         "centre": list(chains.centre_of(track)),
         "coupled": len(target.shape.axes) == 2,
-        "tethered": bool(target.fixes.reaches.any()),
+        "tethered": bool(target.fixes.excursion_sd.any()),
         "base": bool(target.shape.base),
         "drift": bool(target.shape.drift),
         "cell_width": grid.usual_width,

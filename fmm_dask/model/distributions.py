@@ -32,7 +32,7 @@ def choose(probabilities: np.ndarray, uniform: float) -> int:
 
 
 @compiled_in_place
-def choose_opposite(odds: np.ndarray, old: int, uniform: float) -> int:
+def antithetic_step(odds: np.ndarray, old: int, uniform: float) -> int:
     """A step that leaves these odds as they are, and keeps `old` as seldom as it can.
 
     Laid round a circle, the odds are read half a turn on from a random point of `old`'s.

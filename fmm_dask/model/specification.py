@@ -20,7 +20,7 @@ RETURN, SETTLE = range(2)
 RETURN_RATE = 9.0  # which leaves a metre of 8 km after one interval
 REGIMES = 2
 
-REACHES = 7  # the most sizes of excursion
+EXCURSION_CLASSES = 7  # the most sizes of excursion
 FADING_TIME = 0.25  # of an excursion
 # The share of GPS fixes that a reflected signal or a poor sky throws off, by an sd of up to `WIDEST_SPIKE`
 # and by more. Most receivers do the first to well under one fix in a hundred, and a few to one in twenty.
@@ -93,14 +93,16 @@ SHORTEST_DURATION = 0.6  # cells; shorter ones all mean independent states, amon
 REGIME_DURATION = LogNormal(30.0, 1.0)
 
 
-def excursion_prior(reaches: int, interval_seconds: float) -> np.ndarray:
-    """(REACHES + 1,) Dirichlet concentrations, the first for none.
+def excursion_prior(classes: int, interval_seconds: float) -> np.ndarray:
+    """(EXCURSION_CLASSES + 1,) Dirichlet concentrations, the first for none.
 
     The longer between two fixes, the likelier that the animal goes out and back. At 12 hours or more that
     may be the rule, and the prior hardly resists it.
     """
     none = np.clip(48 * 3600 / interval_seconds, 4, 33)
-    return np.append(none, 0.4 * 0.7 ** np.arange(REACHES) * (np.arange(REACHES) < reaches))
+    return np.append(
+        none, 0.4 * 0.7 ** np.arange(EXCURSION_CLASSES) * (np.arange(EXCURSION_CLASSES) < classes)
+    )
 
 
 def prior_table(

@@ -8,7 +8,7 @@ import pytest
 from fmm_dask.model.distributions import LogNormal
 from fmm_dask.model.kernels.dynamics import Ladder, make_kernels, make_systems
 from fmm_dask.model.kernels.state_space import unpack
-from fmm_dask.model.observation.excursions import by_reach, tethered
+from fmm_dask.model.observation.excursions import by_excursion_class, with_excursion
 from fmm_dask.model.rate.cells import Grid, make_grid
 from fmm_dask.model.specification import MOVEMENT, SETTLE, ErrorParameters, Movement, prior_table
 from fmm_dask.model.statespace import steps, switching
@@ -28,19 +28,19 @@ USUAL_MOVEMENT, USUAL_ERRORS = Movement(*_USUAL[:MOVEMENT]), ErrorParameters(*_U
 
 # The shapes that default fits seldom use are compiled for these tests alone.
 CASES = [
-    pytest.param(("resident", GPS_SHAPE), id="resident-round-tethered"),
+    pytest.param(("resident", GPS_SHAPE), id="resident-round-excursion"),
     pytest.param(("resident", ROUND_SHAPE), id="resident-round"),
     pytest.param(("resident", DRIFT_SHAPE), id="resident-round-drift"),
     pytest.param(("resident", ARGOS_SHAPE), id="resident-elliptical-base"),
-    pytest.param(("bm", GPS_SHAPE), id="bm-round-tethered"),
+    pytest.param(("bm", GPS_SHAPE), id="bm-round-excursion"),
     pytest.param(("ibm", ARGOS_SHAPE), id="ibm-elliptical-base"),
     *(
         pytest.param((kernel, shape), id=f"{kernel}-{name}", marks=pytest.mark.system)
         for kernel, name, shape in [
             ("resident", "elliptical", steps.shape_of(3, True)),
-            ("resident", "elliptical-tethered", steps.shape_of(4, True, excursion=True)),
-            ("resident", "round-drift-tethered", steps.shape_of(7, False, drift=True, excursion=True)),
-            ("gaussian", "round-tethered", steps.shape_of(7, False, excursion=True)),
+            ("resident", "elliptical-excursion", steps.shape_of(4, True, excursion=True)),
+            ("resident", "round-drift-excursion", steps.shape_of(7, False, drift=True, excursion=True)),
+            ("gaussian", "round-excursion", steps.shape_of(7, False, excursion=True)),
             ("tail_up", "elliptical", steps.shape_of(6, True)),
         ]
     ),
@@ -65,7 +65,7 @@ class Case(NamedTuple):
     def process(self):
         paired = self.systems, self.state
         if self.shape.excursion:
-            paired = by_reach(self.systems, self.swings, self.state, self.reach)
+            paired = by_excursion_class(self.systems, self.swings, self.state, self.reach)
         return Process(self.shape, *paired, self.observed, self.drift_sd)
 
     def path(self):
@@ -101,7 +101,7 @@ def make_case(bank, kernel, shape, movement=USUAL_MOVEMENT, seed=0):
     free = shape._replace(states=shape.states[len(shape.excursion) :], excursion=())
     ladder = LADDER._replace(rest=(SETTLE + 1) * len(shape.base))
     systems = make_systems(free, kernels, 0, ladder, movement, USUAL_ERRORS)
-    systems = tethered(systems, kernel == "resident") if shape.excursion else systems
+    systems = with_excursion(systems, kernel == "resident") if shape.excursion else systems
     state, reach = (rng.integers(count, size=len(grid.width), dtype=np.int8) for count in SWINGS.shape)
     errors = rng.uniform(20, 400, (len(TIMES), 1)) * ([1, -1.2, 3] if len(shape.axes) == 2 else [1, 0, 1])
     moves = rng.normal(0, 80, (len(TIMES), 2)) * np.sqrt(np.diff(TIMES, prepend=-9))[:, None]

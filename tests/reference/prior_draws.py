@@ -81,7 +81,7 @@ def _draw_components(target: Target, rng: np.random.Generator) -> tuple[np.ndarr
     fixes = target.fixes
     while True:
         shares, reaches = _draw_shares(target.share_prior, rng), _draw_shares(target.excursion_prior, rng)
-        reach = _choose(np.tile(reaches, (len(fixes.xy), 1)), rng) * fixes.roomy
+        reach = _choose(np.tile(reaches, (len(fixes.xy), 1)), rng) * fixes.shows_excursion
         component = np.where(reach, ERRORS + reach - 1, _choose(shares[fixes.group], rng)).astype(np.int8)
         if fixes.allowed[np.arange(len(component)), component].all():
             return component, shares, reaches
@@ -103,7 +103,7 @@ def _draw_fixes(target: Target, chain: Chain, rng: np.random.Generator) -> Fixes
     independent, drift_sd = dense_switching.split_errors(fixes, parameters, SCALES[own])
     errors = (np.linalg.cholesky(independent) @ rng.standard_normal((len(lag), 2, 1)))[..., 0]
     errors *= np.sqrt(1 - lag)[:, None]
-    errors += fixes.reaches[chain.component, None] * rng.standard_normal(errors.shape)
+    errors += fixes.excursion_sd[chain.component, None] * rng.standard_normal(errors.shape)
     readouts = path.position + np.outer(drift_sd, path.drift)
     xy, now = fixes.xy.copy(), path.first_variance[:, None] * rng.standard_normal((len(path.places), 2))
     now += np.outer(path.places, xy[0] - errors[0] - readouts[0] @ now)
@@ -126,7 +126,7 @@ def draw_from_prior(template: Target, rng: np.random.Generator) -> tuple[Target,
         shares=shares,
         excursion_shares=excursion_shares,
         process=draw_rate_process(template.grid, len(template.ladder.steps), rng, template.ladder.rest),
-        directions=(mixing * template.prior[:, 1] / 2)[template.informed],
+        inverse_mass_factor=(mixing * template.prior[:, 1] / 2)[template.informed],
         step_size=np.array([0.5]),
     )
     return template._replace(fixes=_draw_fixes(template, chain, rng)), chain

@@ -117,7 +117,7 @@ def _sweep(
     rng: np.random.Generator,
 ) -> None:
     nodes, seen = len(path), work.node
-    steps.silence(model.shape, work.within[nodes - 1])
+    steps.flat_message(model.shape, work.within[nodes - 1])
     for node in range(nodes - 1, -1, -1):
         _copy(work.within[node], work.later[node])
         if node:

@@ -59,7 +59,7 @@ def _step_variances(
 ) -> np.ndarray:
     """(2, cell) per axis: given the place alone, and given all the path before."""
     variances, fresh = np.empty((2, len(model.state))), forward.copy()
-    steps.silence(model.shape, backward)
+    steps.flat_message(model.shape, backward)
     steps.initialise(model.shape, node, forward)
     for cell in range(len(model.state)):
         steps.initialise(model.shape, node, fresh)

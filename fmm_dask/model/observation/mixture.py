@@ -17,7 +17,7 @@ import numpy as np
 
 from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation.stated import spread
-from fmm_dask.model.specification import REACHES, ErrorParameters
+from fmm_dask.model.specification import EXCURSION_CLASSES, ErrorParameters
 from fmm_dask.model.statespace.steps import DRIFT_SD
 from fmm_dask.numerics.compiled import compiled_in_place
 from fmm_dask.numerics.lanes import LANES, greatest, if_above, load, splat, store, total
@@ -27,9 +27,9 @@ from fmm_dask.sensors import GPS
 GROUPS, POOR_ARGOS = 3, 2
 SCALES = np.append(10 ** np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5.0]), [1, 3, 1, 3, 1, 3, 1])
 LAGS = np.append(np.zeros(10), [0.5, 0.5, 0.75, 0.75, 0.9, 0.9, 0.97])
-# After those of the error, there is a component for each reach of an excursion. Its fix has the usual error.
-ERRORS, COMPONENTS = len(SCALES), len(SCALES) + REACHES
-_SCALES, _LAGS = np.append(SCALES, np.ones(REACHES)), np.append(LAGS, np.zeros(REACHES))
+# After those of the error, there is a component for each class of an excursion. Its fix has the usual error.
+ERRORS, COMPONENTS = len(SCALES), len(SCALES) + EXCURSION_CLASSES
+_SCALES, _LAGS = np.append(SCALES, np.ones(EXCURSION_CLASSES)), np.append(LAGS, np.zeros(EXCURSION_CLASSES))
 _OUTLIER_SCALE, _WIDEST = 10, int(SCALES.argmax())
 _PLAIN = 2  # the first components
 _NEGLIGIBLE_SQUARES = 200.0
@@ -43,14 +43,16 @@ class Fixes(NamedTuple):
     ellipse: np.ndarray  # (fix, 4) log size over the usual, log elongation, and the major axis's direction
     log_usual_size: float  # of the coarse fixes
     resolution: float  # the sd of the coordinates' rounding, which is part of `stated` and never shrinks
-    roomy: np.ndarray  # (fix,) whether it would show an excursion, and so counts towards their shares
+    shows_excursion: (
+        np.ndarray
+    )  # (fix,) whether it would show an excursion, and so counts towards their shares
     allowed: np.ndarray  # (fix, component) the posterior is conditioned on these
-    reaches: np.ndarray  # (component,) the sd of its excursion, or 0
+    excursion_sd: np.ndarray  # (component,) the sd of its excursion, or 0
     drift_sd: float  # the stated sd of a usual GPS fix, if its drift is modelled; or else 0
     stale: np.ndarray  # (fix,) see `find_stale`
 
 
-BY_FIX = ("xy", "stated", "group", "ellipse", "roomy", "allowed", "stale")
+BY_FIX = ("xy", "stated", "group", "ellipse", "shows_excursion", "allowed", "stale")
 
 
 def ellipses(stated: np.ndarray) -> np.ndarray:
@@ -94,13 +96,13 @@ def make_fixes(
         if not moves.all() and moves.any():
             resolution = max(resolution, min(moves[moves > 0].min(), drift_sd) / math.sqrt(12))
         stale[:] = False
-    roomy, allowed = np.zeros(len(xy), bool), np.tile(np.arange(COMPONENTS) < ERRORS, (len(xy), 1))
+    shows_excursion, allowed = np.zeros(len(xy), bool), np.tile(np.arange(COMPONENTS) < ERRORS, (len(xy), 1))
     return Fixes(
         *arrays,
         ellipse,
         log_usual_size,
         float(resolution),
-        roomy,
+        shows_excursion,
         allowed,
         np.zeros(COMPONENTS),
         drift_sd,
@@ -149,12 +151,12 @@ def _widened(
     usual: tuple[float, float, float],
     scale: float,
     factor: float,
-    reach: float,
+    excursion_sd: float,
 ) -> tuple[float, float, float]:
     """`factor` times the covariance of a component of this `scale`, less what drifts. Rounding never does."""
     independent = gps.independent if fixes.group[fix] == GPS else 1.0
     widening = factor * (scale * scale - 1 + independent)
-    added = factor * (1 - independent) * fixes.resolution**2 + reach * reach
+    added = factor * (1 - independent) * fixes.resolution**2 + excursion_sd * excursion_sd
     return widening * usual[0] + added, widening * usual[1], widening * usual[2] + added
 
 
@@ -168,7 +170,7 @@ def observe(
     for axis in range(2):
         out[axis] = (fixes.xy[fix, axis] - lag * fixes.xy[before, axis]) * stretch
     out[2], out[3], out[4] = _widened(
-        fixes, gps, fix, usual, _SCALES[component], stretch, fixes.reaches[component]
+        fixes, gps, fix, usual, _SCALES[component], stretch, fixes.excursion_sd[component]
     )
     out[DRIFT_SD] = gps.drift_sd * int(fixes.group[fix] == GPS)
 
@@ -182,14 +184,14 @@ def observe_all(fixes: Fixes, parameters: ErrorParameters, component: np.ndarray
 
 @compiled_in_place
 def component_odds(allowed: np.ndarray, errors: np.ndarray, excursions: np.ndarray, out: np.ndarray) -> None:
-    """A fix's prior, from the shares or counts of its group's errors and of the reaches, the first none."""
+    """A fix's prior, from the shares or counts of its group's errors and of the excursions' classes."""
     counted = 0.0
     for k in range(ERRORS):
         counted += errors[k]
     scale = excursions[0] / counted
     for k in range(ERRORS):
         out[k] = errors[k] * scale * allowed[k]
-    for k in range(REACHES):
+    for k in range(EXCURSION_CLASSES):
         out[ERRORS + k] = excursions[1 + k] * allowed[ERRORS + k]
 
 
@@ -214,7 +216,7 @@ def draw_component(
             continue
         lag = load(_LAGS[first:], 0) * int(fix > 0)
         xx, cross, yy = _widened(
-            fixes, gps, fix, usual, load(_SCALES[first:], 0), 1 - lag, load(fixes.reaches[first:], 0)
+            fixes, gps, fix, usual, load(_SCALES[first:], 0), 1 - lag, load(fixes.excursion_sd[first:], 0)
         )
         kept = (1 - lag) * (1 - lag)
         xx, cross, yy = xx + kept * max(var_x, 0.0), cross + kept * cov_xy, yy + kept * max(var_y, 0.0)
@@ -229,7 +231,7 @@ def draw_component(
         whole += total(found)
     if not whole > 0:
         return _WIDEST * (shares[_WIDEST] > 0)
-    # As `choose_opposite`, but it stops early, since nearly every fix has the first component.
+    # As `antithetic_step`, but it stops early, since nearly every fix has the first component.
     point = uniform * odds[old] + whole / 2
     for component in range(old):
         point += odds[component]

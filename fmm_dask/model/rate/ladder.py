@@ -19,7 +19,7 @@ _FEWEST_RUNGS, _MOST_RUNGS = 3, 14
 # Fast fixes pin a speed down so well that chains could not pass between rungs that are far apart.
 _FEWEST_FINE_RUNGS = 6
 _REST = 0.2  # its sd per axis, over the error's
-# Likewise the range of the lowest rung's. Steps near the error are its rivals, so only slow animals get them.
+# Likewise the lowest rung's range. Steps near the error compete with it, so only slow animals get them.
 _LOWEST = 0.6, 3.0
 _TOP = 0.35  # the highest state's sd per axis, over the longest step
 _SHORT_STEPS, _LEAST_ERROR = 0.1, 0.15  # a quantile; and a share of the stated error

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fmm_dask.model.distributions import choose_opposite
+from fmm_dask.model.distributions import antithetic_step
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
     RateProcess,
@@ -83,7 +83,7 @@ def _update_durations_and_regimes(
     density = _filter_regimes(grid, process, fresh, durations, shares)
     density = if_above(density, -math.inf, density, -math.inf)
     store(odds, 0, math.exp(density - greatest(density)))
-    chosen = choose_opposite(odds, old, rng.random())
+    chosen = antithetic_step(odds, old, rng.random())
     process.log_duration[which] = lane(durations, which, chosen)
     stays = survival(grid.timeline.widths, process.log_duration[1])
     for cell in range(cells - 1, -1, -1):

@@ -26,7 +26,7 @@ class Target(NamedTuple):
     bounds: np.ndarray  # (parameter, 2)
     informed: np.ndarray  # (parameter,) whether the likelihood depends on it
     share_prior: np.ndarray  # (group, component)
-    excursion_prior: np.ndarray  # (reach,) the first is none
+    excursion_prior: np.ndarray  # (class,) the first is none
     windows: np.ndarray  # see `find_windows`
     outline: np.ndarray  # (fix, 2) the fixes without their spikes, from which a chain starts
 
@@ -38,10 +38,10 @@ class Chain(NamedTuple):
     theta: np.ndarray  # (parameter,)
     component: np.ndarray  # (fix,)
     shares: np.ndarray  # (group, component)
-    excursion_shares: np.ndarray  # (reach,)
+    excursion_shares: np.ndarray  # (class,)
     process: RateProcess
     # For Hamiltonian Monte Carlo, tuned during warm-up and then fixed.
-    directions: np.ndarray  # (informed parameter, parameter) that whiten theta's conditional posterior
+    inverse_mass_factor: np.ndarray  # (informed parameter, parameter) L' of the inverse mass matrix L L'
     step_size: np.ndarray  # (1,)
 
 

@@ -46,7 +46,7 @@ def _filter_forward(model: Switching, work: Workspace) -> None:
 def _count(
     fixes: Fixes, fix: int, component: int, errors: np.ndarray, excursions: np.ndarray, change: int
 ) -> None:
-    if fixes.roomy[fix]:
+    if fixes.shows_excursion[fix]:
         excursions[max(component - ERRORS + 1, 0)] += change
     if component < ERRORS:
         errors[fixes.group[fix], component] += change
@@ -64,7 +64,7 @@ def sweep_errors(
     for fix in range(len(component)):
         _count(fixes, fix, component[fix], errors, excursions, 1)
     _filter_forward(model, work)
-    steps.silence(shape, backward[-1])
+    steps.flat_message(shape, backward[-1])
     for edge in range(len(model.state), -1, -1):
         fix = model.timeline.fix_at[edge - 1] if edge else 0
         if fix >= 0:

@@ -44,9 +44,9 @@ def _sweeps(
 ) -> None:
     grid, process, states = target.grid, chain.process, len(target.ladder.steps)
     work, blocks = make_workspace(model, *lengths), find_blocks(grid.timeline, process.state, states)
-    rivals = parameter_moves.make_rivals(model, blocks, lengths[0])
-    parameter_moves.set_rivals(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), rivals)
-    parameter_moves.adopt_first(rivals, model)
+    batch = parameter_moves.make_batch(model, blocks, lengths[0])
+    parameter_moves.set_batch(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), batch)
+    parameter_moves.adopt_first(batch, model)
     for number in range(first, first + len(trace)):
         update_prior(grid, process, target.ladder.rest, rng)
         cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
@@ -57,14 +57,14 @@ def _sweeps(
             sweep_states(model, work, grid, process, transitions, bonds, rng)
             if number % 4 == 1 and len(target.windows):
                 sweep_windows(target, chain, model, work, transitions, rng)
-            rivals = parameter_moves.with_blocks(rivals, find_blocks(grid.timeline, process.state, states))
+            batch = parameter_moves.with_blocks(batch, find_blocks(grid.timeline, process.state, states))
         parameter_moves.draw_uninformed(target, chain.theta, rng)
-        value = parameter_moves.update_theta(target, chain, model, rivals, number, tuning, rng)
+        value = parameter_moves.update_theta(target, chain, model, batch, number, tuning, rng)
         if len(target.log_kernel_prior) > 1:
-            value = parameter_moves.update_kernel(target, chain, model, rivals, value, rng)
+            value = parameter_moves.update_kernel(target, chain, model, batch, value, rng)
         trace[number - first] = value
     if tuning:
-        parameter_moves.find_curvature(target, chain, rivals, curvature)
+        parameter_moves.find_curvature(target, chain, batch, curvature)
 
 
 def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np.random.Generator) -> None:
@@ -74,9 +74,9 @@ def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np
     compile_callee(sweep_errors, target, chain, model, work, rng)
     compile_callee(sweep_windows, target, chain, model, work, transitions, rng)
     blocks = compile_callee(find_blocks, model.timeline, model.state, 0)
-    rivals = compile_callee(parameter_moves.make_rivals, model, blocks, 0)
-    compile_callee(parameter_moves.update_kernel, target, chain, model, rivals, 0.0, rng)
-    compile_callee(parameter_moves.update_theta, target, chain, model, rivals, 0, 0.0, rng)
+    batch = compile_callee(parameter_moves.make_batch, model, blocks, 0)
+    compile_callee(parameter_moves.update_kernel, target, chain, model, batch, 0.0, rng)
+    compile_callee(parameter_moves.update_theta, target, chain, model, batch, 0, 0.0, rng)
 
 
 def run_sweeps(
@@ -100,7 +100,7 @@ def run_sweeps(
     table = np.empty((len(timeline.widths), len(ladder.steps), transition))
     observed = np.empty((len(chain.component), steps.OBSERVATION))
     model = Switching(target.shape, timeline, table, chain.process.state, observed)
-    trace, curvature = np.empty(count), np.full((len(chain.directions),) * 2, np.nan)
+    trace, curvature = np.empty(count), np.full((len(chain.inverse_mass_factor),) * 2, np.nan)
     context = copy_context()
     context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))
     lengths = messages[0], messages[1]

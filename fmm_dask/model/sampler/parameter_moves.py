@@ -32,7 +32,7 @@ _DELTA, _SECANT = 1e-3, 0.3  # along a direction: for the gradient, and for the 
 _MOST_BOUNCES = 20
 
 
-class Rivals(NamedTuple):
+class Batch(NamedTuple):
     """Eight models that differ in theta, as arrays of lanes."""
 
     theta: np.ndarray
@@ -42,19 +42,19 @@ class Rivals(NamedTuple):
 
 
 @compiled
-def make_rivals(model: Switching, blocks: Blocks, forward: int) -> Rivals:
+def make_batch(model: Switching, blocks: Blocks, forward: int) -> Batch:
     like, (_, states, entries) = splat(0.0), model.transitions.shape
     table, observed = (
         zeros((table_rows(model.timeline, states), states, entries), like),
         zeros(model.observed.shape, like),
     )
     wide = Switching(model.shape, model.timeline, table, model.state, observed)
-    return Rivals(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
+    return Batch(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
 
 
 @compiled
-def with_blocks(rivals: Rivals, blocks: Blocks) -> Rivals:
-    return Rivals(rivals.theta, in_blocks(rivals.model, blocks), rivals.forward, blocks)
+def with_blocks(batch: Batch, blocks: Blocks) -> Batch:
+    return Batch(batch.theta, in_blocks(batch.model, blocks), batch.forward, blocks)
 
 
 @compiled_in_place
@@ -68,19 +68,21 @@ def log_prior(prior: np.ndarray, theta: np.ndarray) -> float:
 
 
 @compiled
-def set_rivals(
-    target: Target, chain: Chain, kernel: int, theta: np.ndarray, moved: np.ndarray, rivals: Rivals
+def set_batch(
+    target: Target, chain: Chain, kernel: int, theta: np.ndarray, moved: np.ndarray, batch: Batch
 ) -> None:
     """The first is at `theta`, and the others a little way along the directions `moved`."""
-    shape, wide = target.shape, rivals.model
+    shape, wide = target.shape, batch.model
     for k in range(PARAMETERS):
-        rivals.theta[k] = theta[k]
+        batch.theta[k] = theta[k]
         for slope in range(len(moved)):
-            set_lane(rivals.theta, k, slope + 1, theta[k] + _DELTA * chain.directions[moved[slope], k])
-    errors = errors_of(rivals.theta)
-    systems = make_systems(shape, target.kernels, kernel, target.ladder, movement_of(rivals.theta), errors)
+            set_lane(
+                batch.theta, k, slope + 1, theta[k] + _DELTA * chain.inverse_mass_factor[moved[slope], k]
+            )
+    errors = errors_of(batch.theta)
+    systems = make_systems(shape, target.kernels, kernel, target.ladder, movement_of(batch.theta), errors)
     switching.tabulate(shape, wide.timeline, systems, wide.transitions)
-    multiply(shape, rivals.blocks, wide.transitions)
+    multiply(shape, batch.blocks, wide.transitions)
     observe_all(target.fixes, errors, chain.component, wide.observed)
 
 
@@ -91,9 +93,9 @@ def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
 
 
 @compiled_in_place
-def adopt_first(rivals: Rivals, model: Switching) -> None:
-    _copy_first_lane(rivals.model.transitions, model.transitions)
-    _copy_first_lane(rivals.model.observed, model.observed)
+def adopt_first(batch: Batch, model: Switching) -> None:
+    _copy_first_lane(batch.model.transitions, model.transitions)
+    _copy_first_lane(batch.model.observed, model.observed)
 
 
 @compiled
@@ -103,16 +105,16 @@ def log_posterior(
     kernel: int,
     theta: np.ndarray,
     moved: np.ndarray,
-    rivals: Rivals,
+    batch: Batch,
     gradient: np.ndarray,
 ) -> float:
     """Also fills in its `gradient` along each of the directions `moved`."""
-    set_rivals(target, chain, kernel, theta, moved, rivals)
+    set_batch(target, chain, kernel, theta, moved, batch)
     values = np.empty(LANES)
     store(
         values,
         0,
-        log_prior(target.prior, rivals.theta) + switching.log_likelihood(rivals.model, rivals.forward),
+        log_prior(target.prior, batch.theta) + switching.log_likelihood(batch.model, batch.forward),
     )
     for slope in range(len(moved)):
         gradient[slope] = (values[slope + 1] - values[0]) / _DELTA
@@ -120,17 +122,17 @@ def log_posterior(
 
 
 @compiled
-def find_curvature(target: Target, chain: Chain, rivals: Rivals, out: np.ndarray) -> None:
+def find_curvature(target: Target, chain: Chain, batch: Batch, out: np.ndarray) -> None:
     """Minus the Hessian of the log posterior along the chain's directions, by differences of its gradient."""
     every, theta = np.arange(len(out)), chain.theta.copy()
     here, there = np.empty(len(out)), np.empty(len(out))
     for row in range(-1, len(out)):
         for k in range(PARAMETERS):
-            theta[k] = chain.theta[k] + (_SECANT * chain.directions[row, k] if row >= 0 else 0.0)
+            theta[k] = chain.theta[k] + (_SECANT * chain.inverse_mass_factor[row, k] if row >= 0 else 0.0)
         for start in range(0, len(out), _SLOPES):
             slopes = (there if row >= 0 else here)[start:]
             log_posterior(
-                target, chain, chain.kernel[0], theta, every[start : start + _SLOPES], rivals, slopes
+                target, chain, chain.kernel[0], theta, every[start : start + _SLOPES], batch, slopes
             )
         for column in range(len(out) * (row >= 0)):
             out[row, column] = (here[column] - there[column]) / _SECANT
@@ -173,7 +175,7 @@ def update_theta(
     target: Target,
     chain: Chain,
     model: Switching,
-    rivals: Rivals,
+    batch: Batch,
     number: int,
     tuning: float,
     rng: np.random.Generator,
@@ -181,7 +183,7 @@ def update_theta(
     """One trajectory, the `number`th. Keeps `model` up to date, and returns the log posterior."""
     moved, momentum, gradient = np.empty(_SLOPES, np.int64), np.empty(_SLOPES), np.empty(_SLOPES)
     others, kernel, theta, energy = (
-        len(chain.directions) - _ALWAYS_MOVED,
+        len(chain.inverse_mass_factor) - _ALWAYS_MOVED,
         chain.kernel[0],
         chain.theta.copy(),
         0.0,
@@ -197,11 +199,13 @@ def update_theta(
     step = chain.step_size[0] * (0.75 + 0.4 * rng.random()) * (0.3 if rng.random() < 0.1 else 1.0)
     current = tried = 0.0
     for leap in range(_LEAPS + 1):
-        tried = log_posterior(target, chain, kernel, theta, moved, rivals, gradient)
+        tried = log_posterior(target, chain, kernel, theta, moved, batch, gradient)
         current = current if leap else tried
         for slope in range(_SLOPES):
             momentum[slope] += gradient[slope] * (step if 0 < leap < _LEAPS else step / 2)
-        if leap < _LEAPS and not _drift(target.bounds, chain.directions, moved, theta, momentum, step):
+        if leap < _LEAPS and not _drift(
+            target.bounds, chain.inverse_mass_factor, moved, theta, momentum, step
+        ):
             tried = -math.inf
             break
     for slope in range(_SLOPES):
@@ -215,22 +219,22 @@ def update_theta(
         return current
     for k in range(PARAMETERS):
         chain.theta[k] = theta[k]
-    adopt_first(rivals, model)
+    adopt_first(batch, model)
     return tried
 
 
 @compiled
 def update_kernel(
-    target: Target, chain: Chain, model: Switching, rivals: Rivals, current: float, rng: np.random.Generator
+    target: Target, chain: Chain, model: Switching, batch: Batch, current: float, rng: np.random.Generator
 ) -> float:
     """A Metropolis step to another kernel, from the log posterior `current`. Returns the new one."""
     others = len(target.log_kernel_prior) - 1
     kernel = (chain.kernel[0] + 1 + int(rng.random() * others)) % (others + 1)
-    tried = log_posterior(target, chain, kernel, chain.theta, np.empty(0, np.int64), rivals, np.empty(0))
+    tried = log_posterior(target, chain, kernel, chain.theta, np.empty(0, np.int64), batch, np.empty(0))
     if not tried - current > -rng.standard_exponential():
         return current
     chain.kernel[0] = kernel
-    adopt_first(rivals, model)
+    adopt_first(batch, model)
     return tried
 
 

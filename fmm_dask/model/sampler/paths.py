@@ -81,7 +81,7 @@ class SwitchingEnsemble(Ensemble):
         return observed
 
     def process(self, draw: int, stretch: Stretch | None = None) -> smoother.Process:
-        arrays = excursions.by_reach(
+        arrays = excursions.by_excursion_class(
             self.systems[draw], self.swings[draw], self.state[draw], self.reach[draw]
         )
         drift_sd = 0.0

@@ -50,23 +50,23 @@ def systems_of(target: Target, chain: Chain) -> np.ndarray:
 
 def draw_latent(target: Target, chain: Chain, systems: np.ndarray, rng: np.random.Generator) -> Arrays:
     """All that the path depends on. The excursions leave the errors, and join the movement."""
-    fixes, component, reach = target.fixes, chain.component, np.zeros_like(chain.process.state)
+    fixes, component, classes = target.fixes, chain.component, np.zeros_like(chain.process.state)
     sds, gps_factor = excursions.sds_of(fixes), math.exp(chain.theta[GPS_FACTOR])
     shares = chain.excursion_shares[: len(sds)]
-    if fixes.reaches.any():
+    if fixes.excursion_sd.any():
         resident = target.kernels.family[chain.kernel[0]] == Family.RESIDENT
-        systems = excursions.tethered(systems, resident)
+        systems = excursions.with_excursion(systems, resident)
         if resident:
             spikes, shares = excursions.draw_spikes(fixes, component, shares, rng)
         else:  # which has no fast mode to make an excursion with
             spikes, shares = np.flatnonzero(component >= ERRORS), np.eye(len(sds))[0]
         component = excursions.as_errors(fixes, component, spikes, gps_factor)
-        reach = excursions.draw_reaches(target.grid.first_cell, component, shares, rng)
+        classes = excursions.draw_classes(target.grid.first_cell, component, shares, rng)
     return {
         "systems": systems,
-        "swings": np.tile(sds, (len(systems), 1)),
+        "excursion_sds": np.tile(sds, (len(systems), 1)),
         "state": chain.process.state,
-        "reach": reach,
+        "excursion_class": classes,
         "component": component * (component < ERRORS),
         "excursion_shares": shares,
     }
@@ -89,9 +89,11 @@ def _usual_step(times: np.ndarray, path: np.ndarray, rng: np.random.Generator) -
 
 def process_of(target: Target, chain: Chain, latent: Arrays) -> smoother.Process:
     shape = target.shape
-    if target.fixes.reaches.any():
+    if target.fixes.excursion_sd.any():
         shape = shape._replace(states=(*shape.states, 0), excursion=(0,))
-    paired = excursions.by_reach(latent["systems"], latent["swings"], latent["state"], latent["reach"])
+    paired = excursions.by_excursion_class(
+        latent["systems"], latent["excursion_sds"], latent["state"], latent["excursion_class"]
+    )
     return smoother.Process(
         shape, *paired, observations(target.fixes, chain.theta[MOVEMENT:], latent["component"])
     )

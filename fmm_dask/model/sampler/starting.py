@@ -12,7 +12,7 @@ from fmm_dask.model.rate.hidden_markov import RateProcess
 from fmm_dask.model.rate.prior import initial_process
 from fmm_dask.model.sampler.chain import Chain, Target
 from fmm_dask.model.sampler.target import are_precise, fix_times
-from fmm_dask.model.specification import DRIFT_LOGIT, DRIFT_TIME, PARAMETERS, RANGE_TIME, REACHES
+from fmm_dask.model.specification import DRIFT_LOGIT, DRIFT_TIME, EXCURSION_CLASSES, PARAMETERS, RANGE_TIME
 
 Arrays = dict[str, np.ndarray]
 
@@ -56,8 +56,8 @@ def _first_components(target: Target, anchor: np.ndarray, excursions: np.ndarray
     )
     wide = (away > least) & (target.share_prior[fixes.group, 1] > 0)
     wide[excursions] = True
-    sds = np.hstack([np.outer(error[wide], SCALES), np.tile(fixes.reaches[ERRORS:], (wide.sum(), 1))])
-    possible = fixes.allowed[wide] & np.append(LAGS == 0, np.ones(REACHES, bool))
+    sds = np.hstack([np.outer(error[wide], SCALES), np.tile(fixes.excursion_sd[ERRORS:], (wide.sum(), 1))])
+    possible = fixes.allowed[wide] & np.append(LAGS == 0, np.ones(EXCURSION_CLASSES, bool))
     possible[:, 0] = False
     misfit = np.abs(np.log((sds + 1e-9) / (away[wide, None] + 1e-9)))
     component[wide] = np.where(possible, misfit, np.inf).argmin(1)

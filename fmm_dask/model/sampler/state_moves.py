@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.distributions import choose_opposite
+from fmm_dask.model.distributions import antithetic_step
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import RateProcess, Transitions, held_into, transition_into
 from fmm_dask.model.statespace import steps, switching
@@ -62,7 +62,7 @@ def _choose_lane(
     squares = if_above(prior, 0.0, if_above(factor, 0.0, squares, math.inf), math.inf)
     odds = prior / math.sqrt(determinant * factor) * math.exp(0.5 * (least(squares) - squares))
     store(work.odds, 0, if_above(odds, 0.0, odds, 0.0))
-    return choose_opposite(work.odds, old, uniform)
+    return antithetic_step(work.odds, old, uniform)
 
 
 @compiled_in_place
@@ -142,7 +142,7 @@ def sweep_states(
             ):
                 break
             if fix >= 0:
-                squares, determinant = switching.absorb(model, fix, tried, squares, determinant)
+                squares, determinant = switching.measurement_update(model, fix, tried, squares, determinant)
         count = min(states - group * LANES, LANES)
         _prior_odds(grid, process, transitions, bonds, start, end, first, count, work.odds)
         chosen = _choose_lane(shape, work, end, squares, determinant, place % LANES, rng.random())

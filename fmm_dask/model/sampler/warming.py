@@ -1,6 +1,6 @@
 """The warm-up, which brings a chain to the posterior and tunes Hamiltonian Monte Carlo.
 
-That is its step size, and the curvature that its directions undo.
+That is its step size, and its mass matrix.
 """
 
 from copy import deepcopy
@@ -17,7 +17,7 @@ from fmm_dask.model.specification import MOVEMENT, SCALE
 _STAGES = 24
 _SETTLING = 3  # stages: the first, in which only the parameters move; and the last, for the step size alone
 _TUNING = 0.15  # how fast the step size adapts
-_LEAST_ROOM = 1e-4
+_LEAST_DISTANCE = 1e-4
 _TRIAL = 2  # sweeps
 
 
@@ -26,22 +26,22 @@ def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator)
     _tune(target, chain, sweeps, _SETTLING * are_precise(target.fixes), rng)
 
 
-def _with_parameters_of(target: Target, chain: Chain, rival: Chain) -> Chain:
-    """A copy whose cells keep about their speed, even if the rival's ladder is scaled by a whole rung."""
-    ladder, own = target.ladder, deepcopy(rival._replace(process=chain.process, component=chain.component))
-    before, after = (steps_of(ladder, one.theta[SCALE]) for one in (chain, rival))
+def _with_parameters_of(target: Target, chain: Chain, other: Chain) -> Chain:
+    """A copy whose cells keep about their speed, even if the other's ladder is scaled by a whole rung."""
+    ladder, own = target.ladder, deepcopy(other._replace(process=chain.process, component=chain.component))
+    before, after = (steps_of(ladder, one.theta[SCALE]) for one in (chain, other))
     rung = nearest_state(before, ladder._replace(steps=after))
     own.process.state[:] = np.where(after[rung] == after, np.arange(len(after)), rung)[chain.process.state]
     return own
 
 
-def meet(target: Target, chain: Chain, rivals: list[Chain], sweeps: int, rng: np.random.Generator) -> Chain:
-    """A second warm-up, from whichever of the `rivals`' parameters best fit the chain's own states.
+def meet(target: Target, chain: Chain, chains: list[Chain], sweeps: int, rng: np.random.Generator) -> Chain:
+    """A second warm-up, from whichever of the `chains`' parameters best fit the chain's own states.
 
     On a long track a chain can lag far behind, or keep to a mode that is worse by hundreds of nats. States
     favour the mode that they were drawn in, so by Jensen's inequality it moves only to a better one.
     """
-    tried = [_with_parameters_of(target, chain, rival) for rival in rivals]
+    tried = [_with_parameters_of(target, chain, other) for other in chains]
     fits = [run_sweeps(target, own, 0, _TRIAL, 0.0, rng, hidden=False)[0][-1] for own in tried]
     best = tried[int(np.argmax(fits))]
     _tune(target, best, sweeps, 0, rng)
@@ -49,11 +49,11 @@ def meet(target: Target, chain: Chain, rivals: list[Chain], sweeps: int, rng: np
 
 
 def _tune(target: Target, chain: Chain, sweeps: int, settling: int, rng: np.random.Generator) -> None:
-    """The directions undo the mean curvature at the ends of the later half of the stages so far.
+    """The mass matrix is the mean curvature at the ends of the later half of the stages so far.
 
-    A posterior that presses against a bound is only as wide as the room left to it, whatever its curvature.
+    A posterior that presses against a bound is only as wide as its distance to that, whatever its curvature.
     """
-    own, curvatures, rooms = np.ix_(np.arange(len(chain.directions)), target.informed), [], []
+    own, curvatures, distances = np.ix_(np.arange(len(chain.inverse_mass_factor)), target.informed), [], []
     floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
     errors = chain.theta[MOVEMENT:].copy()
     for stage in range(_STAGES):
@@ -65,9 +65,9 @@ def _tune(target: Target, chain: Chain, sweeps: int, settling: int, rng: np.rand
         if np.isfinite(along).all() and stage < _STAGES - _SETTLING:
             values, vectors = np.linalg.eigh((along + along.T) / 2)
             # Far from the mode the posterior may bend the other way, which limits a step just as much.
-            root = np.linalg.solve(chain.directions[own], vectors * np.sqrt(np.abs(values)))
+            root = np.linalg.solve(chain.inverse_mass_factor[own], vectors * np.sqrt(np.abs(values)))
             curvatures.append(root @ root.T)
-            rooms.append(np.abs(target.bounds.T - chain.theta).min(0)[target.informed] + _LEAST_ROOM)
-            later = slice(len(rooms) // 2, None)
-            mean = np.mean(curvatures[later], 0) + floor / 4 + np.diag(np.mean(rooms[later], 0) ** -2.0)
-            chain.directions[own] = np.linalg.inv(np.linalg.cholesky(mean))
+            distances.append(np.abs(target.bounds.T - chain.theta).min(0)[target.informed] + _LEAST_DISTANCE)
+            later = slice(len(distances) // 2, None)
+            mean = np.mean(curvatures[later], 0) + floor / 4 + np.diag(np.mean(distances[later], 0) ** -2.0)
+            chain.inverse_mass_factor[own] = np.linalg.inv(np.linalg.cholesky(mean))

@@ -90,7 +90,7 @@ def _fit_return(target: Target, chain: Chain, window: _Window, gps: GpsError) ->
     mixture.component_odds(target.fixes.allowed[first + 1], chain.shares[GPS], chain.excursion_shares, prior)
     fit[0] = 0.0
     for k in range(1, COMPONENTS):
-        variance = SCALES[k] ** 2 * error if k < ERRORS else target.fixes.reaches[k] ** 2 + error
+        variance = SCALES[k] ** 2 * error if k < ERRORS else target.fixes.excursion_sd[k] ** 2 + error
         relative = _square(xy, first, first + 1) / variance
         # The floor keeps a distance beyond all the scales from leaving none.
         fit[k] = (relative * math.exp(-relative / 2) + 1e-12 * variance / error) * (prior[k] > 0)

@@ -224,7 +224,7 @@ def update(shape: Shape, fix: Vector, forward: Vector, out: Vector) -> tuple[flo
 
 
 @unrolled
-def silence(shape: Shape, out: Vector) -> None:
+def flat_message(shape: Shape, out: Vector) -> None:
     """The backward message that says nothing."""
     size, columns = _sizes(shape)
     _write(out, _backward(shape), np.zeros((size, columns)), np.eye(size), np.zeros((size, size)))

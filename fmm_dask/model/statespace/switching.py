@@ -86,7 +86,7 @@ def predict(model: Switching, cell: int, forward: np.ndarray, out: np.ndarray) -
 
 
 @compiled_in_place
-def absorb(
+def measurement_update(
     model: Switching, fix: int, forward: np.ndarray, squares: float, determinant: float
 ) -> tuple[float, float]:
     """Update a message with a fix, and add the terms of its density to those so far."""
@@ -108,7 +108,7 @@ def filter_cells(
         predict(model, cell, forward if cell == start else out, out)
         fix = model.timeline.fix_at[cell]
         if fix >= 0 and (last_fix or cell < end - 1):
-            squares, determinant = absorb(model, fix, out, squares, determinant)
+            squares, determinant = measurement_update(model, fix, out, squares, determinant)
     return squares, determinant
 
 
@@ -141,7 +141,7 @@ def step_backward(model: Switching, cell: int, backward: np.ndarray) -> None:
 @compiled_without_allocation
 def filter_backward(model: Switching, backward: np.ndarray) -> None:
     """Fill each edge's message, which counts any fix on that edge but the first."""
-    steps.silence(model.shape, backward[len(model.state)])
+    steps.flat_message(model.shape, backward[len(model.state)])
     for cell in range(len(model.state) - 1, -1, -1):
         step_backward(model, cell, backward)
 

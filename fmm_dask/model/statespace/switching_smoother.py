@@ -145,7 +145,7 @@ def _filter_forward(
 @compiled
 def _open_ends(process: Process, forward: np.ndarray, backward: np.ndarray) -> None:
     steps.initialise(process.shape, process.observed[0], forward)
-    steps.silence(process.shape, backward)
+    steps.flat_message(process.shape, backward)
 
 
 def open_ends(process: Process) -> tuple[np.ndarray, np.ndarray]:

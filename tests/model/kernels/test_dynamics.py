@@ -12,7 +12,7 @@ from fmm_dask.model.kernels.dynamics import (
     steps_of,
 )
 from fmm_dask.model.kernels.shapes import Family
-from fmm_dask.model.observation.excursions import tethered
+from fmm_dask.model.observation.excursions import with_excursion
 from fmm_dask.model.specification import HIGHEST_EXPONENT, RETURN, RETURN_RATE, SETTLE
 from fmm_dask.model.statespace.steps import shape_of
 from tests.model.switching_cases import ARGOS_SHAPE, DRIFT_SHAPE, ROUND_SHAPE, USUAL_ERRORS, USUAL_MOVEMENT
@@ -108,7 +108,7 @@ def test_a_smoothed_kernels_modes_are_standard_normal(bank, name):
 
 @pytest.mark.parametrize("exponent", [-1, 1])
 def test_residents_modes_and_its_excursion_have_unit_variance(bank, exponent):
-    for system in tethered(systems_of(bank, "resident", exponent=exponent)[0], True):
+    for system in with_excursion(systems_of(bank, "resident", exponent=exponent)[0], True):
         np.testing.assert_allclose(stationary(system).diagonal(), 1)
 
 

@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 from fmm_dask.model.observation import mixture
 from fmm_dask.model.observation.mixture import COMPONENTS, ERRORS, LAGS, SCALES
 from fmm_dask.model.sampler.paths import observations
-from fmm_dask.model.specification import REACHES, ErrorParameters
+from fmm_dask.model.specification import EXCURSION_CLASSES, ErrorParameters
 from tests.model.switching_cases import ARGOS_SHAPE, TIMES, make_case
 from tests.reference import dense_switching
 
@@ -33,7 +33,7 @@ def test_usual_errors_follow_the_stated_ellipses(log_gps_factor):
 @pytest.mark.parametrize("log_gps_factor", [-2.0, 0.7])
 def test_a_drift_takes_its_share_of_the_usual_gps_error_and_none_of_an_excursion(log_gps_factor):
     fixes = make_fixes(np.arange(60.0).reshape(30, 2), drift=True)
-    fixes.reaches[ERRORS], parameters = 70.0, PARAMETERS._replace(log_gps_factor=log_gps_factor)
+    fixes.excursion_sd[ERRORS], parameters = 70.0, PARAMETERS._replace(log_gps_factor=log_gps_factor)
     component = np.resize(np.int8([0, 1, 4, ERRORS]), 30)
     found = observations(fixes, np.array(parameters), component)
     independent, drift_sd = dense_switching.split_errors(fixes, parameters, np.append(SCALES, 1)[component])
@@ -77,15 +77,15 @@ def test_a_components_move_keeps_its_full_conditional_and_seldom_stays(fix):
     fixes, shares = make_fixes(np.array([[200.0, -90], [150, -40]])), np.linspace(1, 2, COMPONENTS)
     place, spread = np.array([10.0, 20]), np.array([[900.0, 300], [300, 500]])
     usual, shares[2] = np.array([[1600.0, -500], [-500, 800]]), 0
-    fixes.reaches[ERRORS:] = np.geomspace(30, 3000, REACHES)
-    lags, scales = np.pad(LAGS * fix, (0, REACHES)), np.append(SCALES, np.ones(REACHES))
+    fixes.excursion_sd[ERRORS:] = np.geomspace(30, 3000, EXCURSION_CLASSES)
+    lags, scales = np.pad(LAGS * fix, (0, EXCURSION_CLASSES)), np.append(SCALES, np.ones(EXCURSION_CLASSES))
     expected = shares * [
         multivariate_normal.pdf(
             fixes.xy[fix],
             lag * fixes.xy[0] + (1 - lag) * place,
             (1 - lag) ** 2 * spread + (1 - lag) * scale**2 * usual + reach**2 * np.eye(2),
         )
-        for lag, scale, reach in zip(lags, scales, fixes.reaches, strict=True)
+        for lag, scale, reach in zip(lags, scales, fixes.excursion_sd, strict=True)
     ]
     given = fixes, mixture.gps_error(fixes, PARAMETERS), fix, (*place, *spread.flat[[0, 1, 3]])
     given += tuple(usual.flat[[0, 1, 3]]), shares, np.empty(COMPONENTS)

@@ -37,7 +37,7 @@ def at_rest(bank, times, away, errors=None):
     target = make_target(grid, fixes, kernels, np.ones(1), errors or Robust(), 3600.0, known_error=True)
     chain = starting.initial_chain(target, 0, rng)
     chain.theta[:], chain.theta[RANGE_TIME], chain.component[:] = target.prior[:, 0], 12, 0
-    chain.process.state[grid.first_cell[20] :], chain.component[away] = 0, target.fixes.reaches.argmax()
+    chain.process.state[grid.first_cell[20] :], chain.component[away] = 0, target.fixes.excursion_sd.argmax()
     return target, chain
 
 
@@ -84,7 +84,7 @@ def test_an_animal_that_is_away_for_several_fixes_does_not_go_home_between_them(
 
 def test_only_a_lone_fix_may_be_on_a_long_excursion(bank):
     fixes = at_rest(bank, np.arange(9.0), [3])[0].fixes
-    travelling, lone, widest = 10, 23, fixes.reaches.argmax()
+    travelling, lone, widest = 10, 23, fixes.excursion_sd.argmax()
     assert fixes.allowed[lone, widest] and not fixes.allowed[travelling, widest]
     assert fixes.allowed[travelling, ERRORS] and not fixes.allowed[0, ERRORS:].any()
 
@@ -106,7 +106,7 @@ def test_unseen_excursions_are_as_common_as_the_shares_say_and_end_at_no_fix(ban
     chain.component[every::every] = ERRORS + 1
     set_shares(chain, 2, np.mean(chain.component > 0))
     latent = draw_latent(target, chain)
-    reach = latent["reach"].reshape(-1, 3)
+    reach = latent["excursion_class"].reshape(-1, 3)
     assert np.mean(reach[:, 1] == 2) == pytest.approx(np.mean(chain.component > 0), rel=0.2)
     # The cell before a fix has that fix's own reach, or else a shorter one that takes an unseen one back.
     np.testing.assert_array_equal(reach[:, 2], np.maximum(2 * (chain.component[1:] > 0), reach[:, 1] - 1))
@@ -117,7 +117,7 @@ def test_unseen_excursions_are_as_common_as_the_shares_say_and_end_at_no_fix(ban
 
 def test_each_reach_has_its_own_share_of_the_unseen_excursions():
     first_cell, shares = 10 * np.arange(20_001), np.array([0.9, 0.05, 0.03, 0.02])
-    reach = excursions.draw_reaches(first_cell, np.zeros(20_001, np.int8), shares, np.random.default_rng(0))
+    reach = excursions.draw_classes(first_cell, np.zeros(20_001, np.int8), shares, np.random.default_rng(0))
     # A cell after one with no reach has nothing to take back.
     fresh = reach[1:][(reach[:-1] == 0) & (np.arange(1, len(reach)) % 10 < 9)]
     np.testing.assert_allclose(np.bincount(fresh) / len(fresh), shares, rtol=0.1)
@@ -125,7 +125,7 @@ def test_each_reach_has_its_own_share_of_the_unseen_excursions():
 
 def test_what_has_not_faded_is_taken_back_by_a_shorter_reach_if_there_is_time():
     component = np.int8([0, ERRORS + 2, 0, ERRORS + 2, 0])
-    reach = excursions.draw_reaches(
+    reach = excursions.draw_classes(
         np.array([0, 2, 5, 7, 8]), component, np.eye(4)[0], np.random.default_rng(0)
     )
     assert reach.tolist() == [0, 3, 2, 0, 0, 0, 3, 3]
@@ -136,7 +136,7 @@ def test_an_unseen_excursion_is_drawn_about_as_large_as_a_seen_one(bank, no_spik
     target, chain = at_rest(bank, np.arange(3000.0), [])
     sds, rng = excursions.sds_of(target.fixes), np.random.default_rng(1)
     set_shares(chain, len(sds) - 1, 0.1)
-    unseen = np.flatnonzero(draw_latent(target, chain)["reach"] == len(sds) - 1)
+    unseen = np.flatnonzero(draw_latent(target, chain)["excursion_class"] == len(sds) - 1)
     path = path_at(target, chain, target.grid.edges[unseen[unseen > 60] + 1] - 20, rng)
     assert len(path) > 400 and 0.6 < np.sqrt(np.mean(path**2)) / sds[-1] < 1.2
 
@@ -145,7 +145,7 @@ def test_an_unseen_excursion_is_drawn_about_as_large_as_a_seen_one(bank, no_spik
 def test_spikes_keep_their_priors_rates_up_to_the_share_of_excursions(share):
     rng, reaches = np.random.default_rng(0), WIDEST_SPIKE * np.array([0.1, 0.5, 3])
     fixes = mixture.make_fixes(np.zeros((40, 2)), np.tile([25.0, 0, 25], (40, 1)), np.zeros(40))
-    fixes.reaches[ERRORS : ERRORS + 3] = reaches
+    fixes.excursion_sd[ERRORS : ERRORS + 3] = reaches
     component = np.resize(np.int8([3, ERRORS, ERRORS + 1, ERRORS + 2]), 40)
     shares, counts, left = np.array([1 - 2 * share, share / 4, 3 * share / 4, share]), np.zeros(40), []
     for _ in range(4000):
@@ -166,12 +166,15 @@ def test_a_spike_becomes_an_error_of_its_size_and_the_path_stays_home(bank, monk
     monkeypatch.setattr(excursions, "SPIKE_RATES", (LogNormal(1, 0.01),) * 2)
     target, chain = at_rest(bank, np.arange(9.0), [3])
     latent = draw_latent(target, chain)
-    assert 1 / 2 < ERROR * SCALES[latent["component"][23]] / target.fixes.reaches.max() < 2
-    assert not latent["reach"].any() and np.abs(path_at(target, chain, np.arange(9.0))).max() < 4 * ERROR
+    assert 1 / 2 < ERROR * SCALES[latent["component"][23]] / target.fixes.excursion_sd.max() < 2
+    assert (
+        not latent["excursion_class"].any()
+        and np.abs(path_at(target, chain, np.arange(9.0))).max() < 4 * ERROR
+    )
 
 
 def test_an_error_model_without_outliers_has_no_excursions(bank):
-    assert not at_rest(bank, np.arange(9.0), [3], Gaussian())[0].fixes.reaches.any()
+    assert not at_rest(bank, np.arange(9.0), [3], Gaussian())[0].fixes.excursion_sd.any()
 
 
 def test_persistence_is_the_integral_of_the_velocitys_autocorrelation(bank):
@@ -192,6 +195,6 @@ def test_no_outlier_is_so_narrow_as_to_rival_the_widest_excursion(widest):
     fixes = excursions.allow(
         plain, np.arange(9.0), ERROR, Ladder(np.array([1.0, widest, widest]), 10.0), 3600.0
     )
-    outliers = fixes.allowed[fixes.roomy, :ERRORS].any(0) & (SCALES >= 10)
+    outliers = fixes.allowed[fixes.shows_excursion, :ERRORS].any(0) & (SCALES >= 10)
     assert ERROR * SCALES[outliers].min() > 5 * widest
-    assert fixes.reaches.max() == pytest.approx(widest)
+    assert fixes.excursion_sd.max() == pytest.approx(widest)

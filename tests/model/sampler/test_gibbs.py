@@ -28,8 +28,8 @@ BY_CHANCE = 1e-5  # that a test fails a correct sampler
 def with_excursions(fixes, ladder, error):
     """Some fixes may be on any, some on short ones only, and one is believed."""
     fixes = excursions.allow(fixes, TIMES, error, ladder, 3600.0)
-    lone = np.flatnonzero(fixes.roomy)[::2]
-    fixes.allowed[lone, mixture.ERRORS :] = fixes.reaches[mixture.ERRORS :] > 0
+    lone = np.flatnonzero(fixes.shows_excursion)[::2]
+    fixes.allowed[lone, mixture.ERRORS :] = fixes.excursion_sd[mixture.ERRORS :] > 0
     return mixture.believing(fixes, [11])
 
 
@@ -62,7 +62,7 @@ def make_template(bank, tag):
     else:
         fixes = with_excursions(fixes, ladder, size * 10)
         windows = [[0, 2], [1, 3], [3, 5], [6, 7], [9, 11], [10, 12], [11, 13]]
-    excursion_prior = specification.excursion_prior(np.count_nonzero(fixes.reaches), seconds)
+    excursion_prior = specification.excursion_prior(np.count_nonzero(fixes.excursion_sd), seconds)
     if tag != "daily":
         excursion_prior[1:] *= 40  # excursions are made common, so that a fault in their moves shows
     return target._replace(
@@ -108,7 +108,7 @@ def features(target, chain):
         "cycle's size": process.coefficients @ process.coefficients,
         "cycle's fit": heights @ target.grid.design[target.grid.design_row] @ process.coefficients,
         "weights": np.log(process.weight[process.regime, state]).sum(),
-        "reaches": target.fixes.reaches[component].sum().round(9),
+        "reaches": target.fixes.excursion_sd[component].sum().round(9),
         "excursion shares": chain.excursion_shares[0],
         "first component": component[0],
         "scales": np.log(mixture.SCALES[errors]).sum().round(9),

@@ -75,7 +75,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     share_prior[:, :3], excursion_prior = (4, 1, 0.5), 0 * target.excursion_prior
     excursion_prior[:3] = 3, 0.8, 0.5
     fixes = excursions.allow(fixes, times, 6.0, ladder, 3600.0)
-    assert np.count_nonzero(fixes.reaches) == 2 and not fixes.allowed[1:, 2].any()
+    assert np.count_nonzero(fixes.excursion_sd) == 2 and not fixes.allowed[1:, 2].any()
     fixes.allowed[1, 2] = True  # so that in one window an outlier is the rival of an excursion
     if away == 2:
         fixes = mixture.believing(fixes, [2])
@@ -98,7 +98,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     for listed in itertools.product(*([k for k in possible if own[k]] for own in fixes.allowed)):
         component = np.int8(listed)
         observed[:] = observations(fixes, parameters, component)
-        # One urn says whether a roomy fix is on an excursion. If it is not, the other gives its error.
+        # One urn says whether a fix is on an excursion. If it is not, the other gives its error.
         urns = log_urn((component - ERRORS + 1).clip(0)[1:], excursion_prior)
         urns += log_urn(component[component < ERRORS], share_prior[0])
         for state in itertools.product(range(states), repeat=4):
@@ -131,13 +131,18 @@ def test_the_lanes_give_the_likelihood_of_one_model_and_its_curvature(bank, tag)
         )
 
     def gradient(theta):
-        return [(log_posterior(theta + 1e-3 * own) - log_posterior(theta)) / 1e-3 for own in chain.directions]
+        return [
+            (log_posterior(theta + 1e-3 * own) - log_posterior(theta)) / 1e-3
+            for own in chain.inverse_mass_factor
+        ]
 
     for _ in range(3):
         [value], curvature = gibbs.run_sweeps(target, chain, 0, 1, 1e-9, rng)
         expected = log_posterior(chain.theta) + target.log_kernel_prior[chain.kernel[0]]
         assert value + log_jacobian(chain) == pytest.approx(expected, abs=1e-5)
-        here, *nearby = map(gradient, chain.theta + np.vstack([0 * chain.theta, 0.3 * chain.directions]))
+        here, *nearby = map(
+            gradient, chain.theta + np.vstack([0 * chain.theta, 0.3 * chain.inverse_mass_factor])
+        )
         np.testing.assert_allclose(curvature, np.subtract(here, nearby) / 0.3, atol=3e-2)
 
 

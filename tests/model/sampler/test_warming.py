@@ -50,12 +50,12 @@ def test_a_warm_chain_has_found_the_error_and_the_rests(target, chain):
     assert np.mean(resting == (chain.process.state <= 1)) > 0.85
 
 
-def test_a_chain_in_a_worse_mode_takes_its_rivals_parameters_and_keeps_its_speeds(target, chain):
+def test_a_chain_in_a_worse_mode_takes_anothers_parameters_and_keeps_its_speeds(target, chain):
     steps, lost = target.ladder.steps, deepcopy(chain)
     lost.process.state[:] = (np.minimum(chain.process.state, len(steps) - 2) - 1).clip(0)
     lost.theta[SCALE] += np.log(steps[2] / steps[1])
     lost.theta[GPS_FACTOR] += 1.5
-    lost.directions[:] *= 1e-6  # so that it cannot leave by itself
+    lost.inverse_mass_factor[:] *= 1e-6  # so that it cannot leave by itself
     for own in (lost, chain):
         met = warming.meet(target, own, [lost, chain], 24, np.random.default_rng(0))
         both = [SCALE, GPS_FACTOR]
