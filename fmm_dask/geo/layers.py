@@ -13,11 +13,11 @@ import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
+from fmm_dask.files.paths import existing_file
+from fmm_dask.geo.gdal import GEOPACKAGE, SHAPEFILE
 from fmm_dask.geo.plane import WGS84, Plane, transformer
-from fmm_dask.tracks import limits
-from fmm_dask.tracks.formats.sources import GEOPACKAGE, SHAPEFILE, existing_file
-from fmm_dask.tracks.table import listed, quoted
 
 COASTLINE = "land"
 _LATTICE = 65

@@ -11,9 +11,9 @@ import numpy as np
 from pyproj import CRS
 
 from fmm_dask.errors import InputError
+from fmm_dask.files.paths import existing_file
 from fmm_dask.geo.layers import in_system, known_system
 from fmm_dask.geo.plane import Plane
-from fmm_dask.tracks.formats.sources import existing_file
 
 MOST_CLASSES = 100
 _WINDOW = 1024  # pixels

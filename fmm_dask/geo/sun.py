@@ -1,18 +1,30 @@
 """Daylight and solar time along a track."""
 
 from datetime import UTC
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from fmm_dask.tracks.track import Track
+from fmm_dask.geo.plane import Plane
 
 _HORIZON = -0.833  # degrees: the sun's centre at sunrise, with refraction and its own radius
 _STEP_HOURS, _MOST_STEPS, _PARTS = 0.5, 200_000, 15
 _HOUR = np.timedelta64(1, "h")
 
 
-def _places(track: Track, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Route(Protocol):
+    """Positions in time order, such as a track's fixes."""
+
+    @property
+    def plane(self) -> Plane: ...
+    @property
+    def times(self) -> np.ndarray: ...
+    @property
+    def xy(self) -> np.ndarray: ...
+
+
+def _places(track: Route, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Longitude, which runs on across the antimeridian, and latitude, at `hours` from the first fix."""
     lon, lat = track.plane.degrees(track.xy).T
     fixes, known = (track.times - track.times[0]) / _HOUR, np.isfinite(lon)
@@ -21,7 +33,7 @@ def _places(track: Track, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )  # type: ignore[return-value]
 
 
-def solar_hours(track: Track, times: np.ndarray) -> np.ndarray:
+def solar_hours(track: Route, times: np.ndarray) -> np.ndarray:
     """Local mean solar time, in hours since a midnight. It is UTC if the track has no coordinate system."""
     hours = (times - track.times[0].astype("datetime64[D]")) / _HOUR
     if track.plane.crs is None:
@@ -29,7 +41,7 @@ def solar_hours(track: Track, times: np.ndarray) -> np.ndarray:
     return hours + _places(track, (times - track.times[0]) / _HOUR)[0] / 15
 
 
-def daylight(track: Track, edges: np.ndarray) -> np.ndarray:
+def daylight(track: Route, edges: np.ndarray) -> np.ndarray:
     """(period,) the share of each period between the sorted instants `edges` in which the sun is up."""
     from astral import Observer
     from astral.sun import elevation

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.animals import Animals, animal_name
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Column, Table, listed, quoted
+from fmm_dask.tracks.table import Column, Table
 from fmm_dask.tracks.times import timestamps
 
 _WHEN = "(date|time|datetime|timestamp|utc|gmt)*"

@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns.animals import animal_name
 from fmm_dask.tracks.columns.labels import refuse_two_spellings
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import listed, quoted
 
 EVERYONE = "all"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.checks import flags, off_animal
 from fmm_dask.tracks.checks.unused import unused_columns
 from fmm_dask.tracks.columns import coordinates as places
@@ -21,7 +21,6 @@ from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.placing import OutOfReachError, place_track
-from fmm_dask.tracks.table import listed, quoted
 from fmm_dask.tracks.times.fix_times import read_instants
 from fmm_dask.tracks.times.requested import parse_bound
 from fmm_dask.tracks.track import AsRead, Track

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, quoted
+from fmm_dask.errors import listed as listed
 
 _BLANKS = (
     "",
@@ -35,17 +36,6 @@ _SPREADSHEET_ERRORS = ("#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?", "#NULL!
 _MISSING = pa.array(
     [form for word in (*_BLANKS, *_SPREADSHEET_ERRORS) for form in (word, word.lower(), word.upper())]
 )
-
-
-def quoted(text: object) -> str:
-    """A file's own text, short and safe to show on a terminal."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(texts: Sequence[object], most: int = 12) -> str:
-    shown = ", ".join(quoted(text) for text in texts[:most])
-    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
 
 
 def tidy(cells: Any) -> pa.Array:

@@ -28,7 +28,7 @@ from fmm_dask.results.report.material import Room
 from fmm_dask.results.report.methods import methods
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
-from tests.tracks.test_layers import write_raster
+from tests.geo.test_layers import write_raster
 
 NAMES = [
     "$$x^2$$ $x$ @{p} $index {{ 7*7 }} \"'><img src=x onerror=window.ran=1>",

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.fixes import SAME_PLACE, Fixes, Steps
-from fmm_dask.tracks.table import Column, listed, quoted
+from fmm_dask.tracks.table import Column
 
 YES = r"^(true|t|yes|y|1|1\.0|wahr|ja|vrai|oui|s[ií]|sim|verdadero|vero)$"
 _NO = r"^(false|f|no|n|0|0\.0|falsch|nein|nei|nee|faux|non|falso|n[aã]o)$"

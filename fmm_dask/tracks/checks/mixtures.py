@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from fmm_dask.tracks import limits
+from fmm_dask.files import limits
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.fixes import SAME_PLACE, Fixes, Steps, distances
 from fmm_dask.tracks.table import Column

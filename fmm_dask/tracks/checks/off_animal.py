@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fmm_dask.errors import listed, quoted
 from fmm_dask.sensors import ARGOS
 from fmm_dask.tracks.describe import counted, length_in_words, length_of_time
 from fmm_dask.tracks.fixes import distances
-from fmm_dask.tracks.table import listed, quoted
 from fmm_dask.tracks.track import Track
 
 DAY = 86_400.0

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fmm_dask.errors import quoted
 from fmm_dask.sensors import ARGOS, GPS
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.coordinates import Coordinates
@@ -12,7 +13,7 @@ from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.columns.sensors import ARGOS_CLASSES, read_sensors
 from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, stated_unit
 from fmm_dask.tracks.fixes import Steps
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.tracks.table import Column
 
 # East and north sd in metres: McClintock et al. (2015), as tabulated in ctmm. Class Z has no published
 # error; at twice class B it counts for little.

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.checks.mixtures import Evidence, Split, best_split, counts_fixes
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.fixes import Fixes
-from fmm_dask.tracks.table import Column, listed, quoted
+from fmm_dask.tracks.table import Column
 
 ONLY_ANIMAL = "animal"
 _NO_NAME = r"\d:\d\d|^(true|false|gps|fastgps|argos|ptt|gls)$"

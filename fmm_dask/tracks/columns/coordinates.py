@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.geo.ground import along_track, scale_errors
 from fmm_dask.geo.plane import WGS84, Plane, is_made_for_track
 from fmm_dask.tracks.columns.hemispheres import sign_degrees
@@ -14,7 +14,6 @@ from fmm_dask.tracks.columns.roles import Columns, Position
 from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, stated_unit
 from fmm_dask.tracks.fixes import EARTH_RADIUS, FASTEST_ANIMAL, on_sphere
 from fmm_dask.tracks.system import System
-from fmm_dask.tracks.table import listed, quoted
 from fmm_dask.tracks.track import Track
 
 LOCAL = "local"

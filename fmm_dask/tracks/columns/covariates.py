@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns.labels import refuse_two_spellings
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.options import SUN
-from fmm_dask.tracks.table import Column, listed, quoted
+from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.track import Covariate, Track
 
 _MOST_CATEGORIES = 12

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from fmm_dask.errors import quoted
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.roles import Columns
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.tracks.table import Column
 
 # For longitude, then latitude: the role of a column of letters, and the words for each sign.
 _SIDES = (

@@ -4,7 +4,8 @@ import unicodedata
 
 import numpy as np
 
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.errors import quoted
+from fmm_dask.tracks.table import Column
 
 
 def refuse_two_spellings(column: Column) -> None:

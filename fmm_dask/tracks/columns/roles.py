@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.options import SUN, ReadOptions, flag
-from fmm_dask.tracks.table import Column, Table, listed, quoted
+from fmm_dask.tracks.table import Column, Table
 
 NO_COLUMN = "none"
 CLOCK, DATE = r"\d:\d\d", r"\d\d?[-./](\d\d?|[A-Za-z]{3,})[-./]\d\d"

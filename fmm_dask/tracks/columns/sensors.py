@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fmm_dask.errors import listed, quoted
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.roles import Columns
-from fmm_dask.tracks.table import Column, listed, quoted
+from fmm_dask.tracks.table import Column
 
 ARGOS_CLASSES = ("3", "2", "1", "0", "A", "B", "Z")
 _SPELLINGS = {"-1": "A", "-2": "B", "-3": "Z", "-9": "Z", "GPS": "G", "F": "G"}

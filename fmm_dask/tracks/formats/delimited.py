@@ -11,11 +11,11 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header, usual_width
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, quoted, tidy
+from fmm_dask.tracks.table import Table, tidy
 
 Opener = Callable[[], IO[bytes]]
 

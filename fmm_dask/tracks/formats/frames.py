@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, listed, quoted, tidy
+from fmm_dask.tracks.table import Table, tidy
 
 
 def cell_text(value: Any) -> str:

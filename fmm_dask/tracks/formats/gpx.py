@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.files import limits
 from fmm_dask.tracks.formats.delimited import Opener
 from fmm_dask.tracks.formats.frames import frame_table
 from fmm_dask.tracks.table import Table

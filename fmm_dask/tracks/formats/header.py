@@ -4,10 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed
 from fmm_dask.tracks.columns.vocabulary import header_score, key
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import listed
 
 ROWS_SEARCHED = 300
 _VALUE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")

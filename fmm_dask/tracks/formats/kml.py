@@ -16,13 +16,13 @@ from xml.sax import ContentHandler, SAXException
 
 import pandas as pd
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.formats import kml_names
 from fmm_dask.tracks.formats.delimited import Opener
 from fmm_dask.tracks.formats.frames import frame_table
-from fmm_dask.tracks.table import Table, quoted
+from fmm_dask.tracks.table import Table
 
 _MAX_FIELDS = 150
 _CONTAINERS = ("Document", "Folder")

@@ -16,8 +16,10 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
+from fmm_dask.files.paths import existing_file
+from fmm_dask.geo.gdal import GEOPACKAGE, SHAPEFILE
 from fmm_dask.tracks.formats.delimited import Opener, read_delimited
 from fmm_dask.tracks.formats.frames import frame_table, read_layer, read_parquet
 from fmm_dask.tracks.formats.gpx import read_gpx
@@ -25,10 +27,10 @@ from fmm_dask.tracks.formats.header import best_row
 from fmm_dask.tracks.formats.wildlife_computers import read_locations
 from fmm_dask.tracks.formats.workbooks import open_xls_or_ods, open_xlsx, read_workbook
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, listed, quoted
+from fmm_dask.tracks.table import Table
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-GEOPACKAGE, SHAPEFILE, _OLD_EXCEL = b"SQLite format 3", b"\x00\x00\x27\x0a", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gpx", ".shp")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
@@ -47,16 +49,6 @@ def open_table(source: Any, options: ReadOptions) -> Iterator[Table]:
     except _DAMAGE as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path.name} cannot be read ({reason}). Check it, or fetch it again.") from None
-
-
-def existing_file(source: Any) -> Path:
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Expected a file's path, not {type(source).__name__}.")
-    if not (path := Path(source).expanduser()).exists():
-        raise InputError(f"There is no file {path}. Check the name and the folder.")
-    if not path.is_file():
-        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a file'}. Give one file's path.")
-    return path
 
 
 def _file_table(path: Path, options: ReadOptions) -> Table:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from fmm_dask.tracks import limits
+from fmm_dask.files import limits
 from fmm_dask.tracks.formats.frames import frame_table
 from fmm_dask.tracks.table import Table
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fmm_dask.errors import InputError
-from fmm_dask.tracks import limits
+from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.files import limits
 from fmm_dask.tracks.formats.frames import cell_text
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, listed, quoted, tidy
+from fmm_dask.tracks.table import Table, tidy
 
 Rows = Iterator[Sequence[Any]]
 Sheets = dict[str, Callable[[], Rows]]

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, quoted
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import quoted
 from fmm_dask.tracks.times import time_columns
 from fmm_dask.tracks.times.dates import ORDERS
 from fmm_dask.tracks.times.time_columns import TimeSource, instants

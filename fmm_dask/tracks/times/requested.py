@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, quoted
 from fmm_dask.tracks.columns.animals import animal_name
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times import timestamps
 from fmm_dask.tracks.times.fix_times import read_instants
 

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fmm_dask.errors import quoted
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import CLOCK, DATE, Columns
 from fmm_dask.tracks.columns.vocabulary import TimeName, as_time_name, key, time_name, words
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times import timestamps
 from fmm_dask.tracks.times.dates import FIRST_YEAR, LAST_YEAR
 from fmm_dask.tracks.times.timestamps import DAY, Readings

@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, quoted
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Column, quoted
+from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times.dates import FIRST_YEAR, LAST_YEAR, UNREADABLE, days_since_1970
 
 NOT_A_TIME = np.datetime64("NaT", "ns")

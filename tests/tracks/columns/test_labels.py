@@ -3,7 +3,7 @@ import pytest
 
 from fmm_dask import InputError
 from fmm_dask.tracks.groups import read_groups
-from tests.tracks.test_covariates import read
+from tests.tracks.columns.test_covariates import read
 
 
 @pytest.mark.parametrize("stray", ["Sèche", "sèche.", "\uff53èche", "se\u0300che"])

@@ -13,8 +13,8 @@ import shapely
 import xlwt
 
 from fmm_dask.errors import InputError
+from fmm_dask.files import limits
 from fmm_dask.sensors import ARGOS, GPS
-from fmm_dask.tracks import limits
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.reader import read_tracks
 
