@@ -16,8 +16,9 @@ from helpers.commands import Bench, fit_options, open_bench, workflow
 from helpers.residents import DAYS, START, as_fixes, resident, schedule
 from helpers.tables import print_figures, print_table
 
-from fmm_dask.model.derived import home_range, overlap
-from fmm_dask.model.derived.crossings import simulate_paths
+from fmm_dask.analyses.encounters import overlap
+from fmm_dask.analyses.home_range import estimate as home_range
+from fmm_dask.analyses.home_range.range_crossings import simulate_paths
 
 SD, ERROR, WITHIN = 500, 10, 100  # metres
 MINUTES, TAU, PHI, INTERVAL = 5 * 1440, 360, 40, 30  # minutes

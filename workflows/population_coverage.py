@@ -13,7 +13,8 @@ from helpers.commands import workflow
 from helpers.residents import NORMAL_AREAS, resident, schedule
 from helpers.tables import print_table
 
-from fmm_dask.model.derived import home_range, population
+from fmm_dask.analyses.home_range import estimate as home_range
+from fmm_dask.analyses.population import hierarchy as population
 
 
 def covers(limits: np.ndarray, truth: float) -> bool:

@@ -14,7 +14,7 @@ from helpers.residents import NORMAL_AREAS, as_fixes, resident, schedule
 from helpers.tables import by_row, print_table
 from scipy.special import ndtr
 
-from fmm_dask.model.derived import home_range
+from fmm_dask.analyses.home_range import estimate as home_range
 
 SHAPES = {
     "normal": NORMAL_AREAS,

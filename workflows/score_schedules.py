@@ -21,7 +21,7 @@ from helpers.thinning import elapsed, length, thinned
 from helpers.tracks import read_positions
 
 from fmm_dask import Run
-from fmm_dask.model.derived.scoring import interpolate
+from fmm_dask.model.scoring import interpolate
 
 SAMPLES, TABLE_SAMPLES = 500, 100
 

@@ -32,7 +32,7 @@ from helpers.tables import by_row, print_figures, print_table
 from helpers.thinning import elapsed, length, thinned
 from helpers.tracks import read_positions
 
-from fmm_dask.model.derived.scoring import interpolate
+from fmm_dask.model.scoring import interpolate
 
 SAMPLES = 200
 

@@ -25,7 +25,7 @@ from helpers.tables import by_row, print_figures, print_table
 from helpers.tracks import read_positions
 
 from fmm_dask import InputError
-from fmm_dask.model.derived.scoring import assign_folds
+from fmm_dask.model.scoring import assign_folds
 
 SAMPLES = 2000
 

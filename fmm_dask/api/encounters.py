@@ -10,14 +10,14 @@ import pandas as pd
 from dask.delayed import Delayed
 from scipy.spatial.distance import pdist, squareform
 
+from fmm_dask.analyses.encounters.overlap import Use
+from fmm_dask.analyses.encounters.proximity import Envelope, shared_span
 from fmm_dask.api import ranges
 from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.errors import InputError
 from fmm_dask.geo.ground import in_space
 from fmm_dask.graph import encounters as graph
 from fmm_dask.inference import periods
-from fmm_dask.model.derived.contacts import Envelope, shared_span
-from fmm_dask.model.derived.overlap import Use
 from fmm_dask.results import encounters as results
 from fmm_dask.results.encounters import Pairs
 from fmm_dask.results.ranges import reason

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.bouts.labelling import time_at_rest
+from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES
 from fmm_dask.api import ranges, recipes, surroundings
 from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.errors import InputError
@@ -14,8 +16,6 @@ from fmm_dask.graph import population as graph
 from fmm_dask.graph.derived import joined
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference import periods
-from fmm_dask.model.derived.bouts import time_at_rest
-from fmm_dask.model.derived.home_range import FEWEST_TIMES
 from fmm_dask.results import cautions
 from fmm_dask.results.populations import BY_STEP, PARAMETERS, QUANTITIES, Member, Study
 from fmm_dask.results.ranges import AREAS, reason

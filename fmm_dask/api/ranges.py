@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES, MOST_TIMES, HomeRange
+from fmm_dask.analyses.home_range.range_crossings import thinned
+from fmm_dask.analyses.home_range.residency import Verdict
 from fmm_dask.api import recipes
 from fmm_dask.api.plan import Job, Plan
 from fmm_dask.api.quantities import FEWEST_SAMPLES
 from fmm_dask.errors import InputError
 from fmm_dask.graph import derived as graph
-from fmm_dask.model.derived.crossings import thinned
-from fmm_dask.model.derived.home_range import FEWEST_TIMES, MOST_TIMES, HomeRange
-from fmm_dask.model.derived.residency import Verdict
 from fmm_dask.results import ranges as results
 from fmm_dask.results.derived_maps import on_the_plane
 from fmm_dask.results.ranges import Window

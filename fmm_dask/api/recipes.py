@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses import distance as movement
+from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.bouts.labelling import Criterion, choose_criterion
+from fmm_dask.analyses.occurrence.density import grid_over
+from fmm_dask.analyses.occurrence.regridding import regrid
 from fmm_dask.api.plan import Job, Plan, gathered
 from fmm_dask.api.quantities import EVERY, SAMPLES, SEED
 from fmm_dask.graph import derived as graph
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference import periods
 from fmm_dask.inference.ground import believed
-from fmm_dask.model.derived import movement
-from fmm_dask.model.derived.bouts import Criterion, choose_criterion
-from fmm_dask.model.derived.draws import Batch, with_limits
-from fmm_dask.model.derived.occurrence import grid_over
-from fmm_dask.model.derived.regridding import regrid
+from fmm_dask.model.limits import with_limits
 from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, subdivide
 from fmm_dask.results import cautions, derived_maps, derived_tables, path_length, tables
 

@@ -29,8 +29,8 @@ from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.ground import ground_under
 from fmm_dask.inference.inputs import stated_errors
 from fmm_dask.inference.settings import one_of, whole_number
-from fmm_dask.model.derived import scoring
-from fmm_dask.model.derived.draws import Ground
+from fmm_dask.model import scoring
+from fmm_dask.model.ground import Ground
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.results import cautions
 from fmm_dask.sensors import ARGOS

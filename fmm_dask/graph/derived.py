@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.bouts import labelling as bout_model
+from fmm_dask.analyses.bouts.labelling import Criterion
+from fmm_dask.analyses.home_range import estimate as range_model
+from fmm_dask.analyses.occurrence import density as occurrence_model
 from fmm_dask.graph.paths import Source, batches, ensemble_of
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference.posterior import load_barrier
-from fmm_dask.model.derived import bouts as bout_model
-from fmm_dask.model.derived import home_range as range_model
-from fmm_dask.model.derived import occurrence as occurrence_model
-from fmm_dask.model.derived.axes import limits_along
-from fmm_dask.model.derived.bouts import Criterion
-from fmm_dask.model.derived.draws import Batch, Ground, middles
+from fmm_dask.model.axes import limits_along
+from fmm_dask.model.ground import Ground
+from fmm_dask.model.schedule import middles
 from fmm_dask.model.seeds import Stream, generator
 
 _PILOT_DRAWS = 16

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.encounters import overlap
+from fmm_dask.analyses.encounters import proximity as contacts
+from fmm_dask.analyses.encounters.overlap import Use
+from fmm_dask.analyses.encounters.proximity import Contacts, Envelope
+from fmm_dask.analyses.encounters.space import Place
+from fmm_dask.analyses.home_range.estimate import HomeRange
 from fmm_dask.graph.derived import Sample
 from fmm_dask.graph.paths import batches, ensemble_of
 from fmm_dask.graph.tasks import task
-from fmm_dask.model.derived import contacts, overlap
-from fmm_dask.model.derived.contacts import Contacts, Envelope
-from fmm_dask.model.derived.draws import Batch
-from fmm_dask.model.derived.home_range import HomeRange
-from fmm_dask.model.derived.overlap import Use
-from fmm_dask.model.derived.space import Place
 from fmm_dask.model.seeds import Stream, generator
 
 

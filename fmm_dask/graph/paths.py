@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.base.draws import Batch
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.inputs import usual_error
 from fmm_dask.inference.posterior import load_ensemble
 from fmm_dask.model import ensemble as mixture
-from fmm_dask.model.derived.axes import Jacobian, moments_along
-from fmm_dask.model.derived.draws import Batch
+from fmm_dask.model.axes import Jacobian, moments_along
 from fmm_dask.model.ensemble import Ensemble, Stretch
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.store.stored_run import StoredAnimal

@@ -3,11 +3,11 @@
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.effects.regression import Effects
+from fmm_dask.analyses.home_range.estimate import HomeRange
+from fmm_dask.analyses.population import hierarchy as population
+from fmm_dask.analyses.population.hierarchy import Evidence, Population
 from fmm_dask.graph.tasks import task
-from fmm_dask.model.derived import population
-from fmm_dask.model.derived.effects import Effects
-from fmm_dask.model.derived.home_range import HomeRange
-from fmm_dask.model.derived.population import Evidence, Population
 from fmm_dask.model.seeds import Stream, generator
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses import distance as movement
+from fmm_dask.analyses import rhythm as rhythm_model
+from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.bouts.labelling import Criterion
+from fmm_dask.analyses.effects import regression as effect_model
+from fmm_dask.analyses.habitat import tallies as habitat
 from fmm_dask.graph.derived import Sample, joined
 from fmm_dask.graph.tasks import task
-from fmm_dask.model.derived import effects as effect_model
-from fmm_dask.model.derived import habitat, movement
-from fmm_dask.model.derived import rhythm as rhythm_model
-from fmm_dask.model.derived.bouts import Criterion
-from fmm_dask.model.derived.draws import Batch
 from fmm_dask.model.seeds import Stream, generator
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmm_dask.geo.ground import Ellipsoid
-from fmm_dask.model.derived.draws import FLAT, Ground
+from fmm_dask.model.ground import FLAT, Ground
 from fmm_dask.tracks.track import Track
 
 

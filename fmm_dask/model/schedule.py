@@ -20,3 +20,7 @@ def subdivide(times: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.nda
     first, interval = np.append(0, np.cumsum(counts)), np.repeat(np.arange(len(counts)), counts)
     part = (np.arange(first[-1]) - first[interval]) / counts[interval]
     return first, np.append(times[interval] + part * np.diff(times)[interval], times[-1])
+
+
+def middles(edges: np.ndarray) -> np.ndarray:
+    return (edges[:-1] + edges[1:]) / 2

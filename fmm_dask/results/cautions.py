@@ -19,8 +19,8 @@ from fmm_dask.tracks.track import Track
 if TYPE_CHECKING:
     import xarray as xr
 
-    from fmm_dask.model.derived.bouts import Criterion
-    from fmm_dask.model.derived.occurrence import Regions
+    from fmm_dask.analyses.bouts.labelling import Criterion
+    from fmm_dask.analyses.occurrence.density import Regions
 
 _UNRESOLVED_SHARE = 0.2
 _NOTABLY_OUTSIDE = 0.01

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.occurrence.density import LEVELS, Regions
+from fmm_dask.analyses.occurrence.regridding import Regridded
+from fmm_dask.geo.outlines import in_user_coordinates
 from fmm_dask.geo.plane import Plane, is_made_for_track
-from fmm_dask.model.derived.draws import Ground
-from fmm_dask.model.derived.occurrence import LEVELS, Regions
-from fmm_dask.model.derived.regridding import Regridded
+from fmm_dask.model.ground import Ground
 from fmm_dask.results.columns import limited
-from fmm_dask.results.outlines import in_user_coordinates
 from fmm_dask.tracks.track import Track
 from fmm_dask.version import __version__
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.bouts.labelling import Bouts
+from fmm_dask.analyses.occurrence.density import LEVELS, Regions
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.periods import gap_shares
-from fmm_dask.model.derived.bouts import Bouts
-from fmm_dask.model.derived.draws import Ground, mean_with_limits, with_limits
-from fmm_dask.model.derived.occurrence import LEVELS, Regions
+from fmm_dask.model.ground import Ground
+from fmm_dask.model.limits import mean_with_limits, with_limits
 from fmm_dask.results import path_length
 from fmm_dask.results.columns import limited, limits_in_user, position_columns, utc
 from fmm_dask.results.derived_maps import cell_scale

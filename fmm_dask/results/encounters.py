@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.encounters.overlap import Use
+from fmm_dask.analyses.encounters.proximity import Contacts, Envelope, Episode, shared_span
 from fmm_dask.inference.periods import gap_shares
-from fmm_dask.model.derived.contacts import Contacts, Envelope, Episode, shared_span
-from fmm_dask.model.derived.overlap import Use
 from fmm_dask.results.columns import limited, position_columns, utc
 from fmm_dask.tracks.track import Track
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from fmm_dask.analyses.rhythm import FEWEST_DAYS, HOURS
 from fmm_dask.inference.ground import believed, ground_under
 from fmm_dask.inference.periods import gap_shares, solar_hours
-from fmm_dask.model.derived.draws import weighted_quantile
-from fmm_dask.model.derived.rhythm import FEWEST_DAYS, HOURS
+from fmm_dask.model.limits import weighted_quantile
 from fmm_dask.results import path_length
 from fmm_dask.store.stored_run import StoredAnimal
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fmm_dask.inference.ground import believed, ground_under
 from fmm_dask.inference.periods import CLOSE_HOURS, bounds_path_length
-from fmm_dask.model.derived.draws import mean_with_limits, with_limits
+from fmm_dask.model.limits import mean_with_limits, with_limits
 from fmm_dask.store.groups import read_dataset
 from fmm_dask.store.stored_run import StoredAnimal
 

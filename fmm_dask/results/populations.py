@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmm_dask.model.derived.population import Evidence, Population, ratio
-from fmm_dask.model.derived.residency import Verdict
+from fmm_dask.analyses.home_range.residency import Verdict
+from fmm_dask.analyses.population.hierarchy import Evidence, Population, ratio
 from fmm_dask.results.columns import limited
 from fmm_dask.results.ranges import AREAS
 from fmm_dask.store.manifest import Entry

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.home_range.estimate import HomeRange
+from fmm_dask.analyses.home_range.residency import FEWEST_CROSSINGS, FEWEST_POSITIONS, Verdict
+from fmm_dask.analyses.occurrence.density import LEVELS, Regions
+from fmm_dask.analyses.occurrence.regridding import Regridded
 from fmm_dask.inference.clock import Clock
-from fmm_dask.model.derived.draws import Ground
-from fmm_dask.model.derived.home_range import HomeRange
-from fmm_dask.model.derived.occurrence import LEVELS, Regions
-from fmm_dask.model.derived.regridding import Regridded
-from fmm_dask.model.derived.residency import FEWEST_CROSSINGS, FEWEST_POSITIONS, Verdict
+from fmm_dask.model.ground import Ground
 from fmm_dask.results import derived_maps
 from fmm_dask.results.columns import limited, utc
 from fmm_dask.tracks.describe import counted

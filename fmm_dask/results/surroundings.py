@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.effects.regression import Effects
+from fmm_dask.analyses.habitat.tallies import STATES, Tally
+from fmm_dask.analyses.rhythm import HOURS
 from fmm_dask.geo import sun
 from fmm_dask.inference.periods import CLOSE_HOURS
-from fmm_dask.model.derived.draws import mean_with_limits, with_limits
-from fmm_dask.model.derived.effects import Effects
-from fmm_dask.model.derived.habitat import STATES, Tally
-from fmm_dask.model.derived.rhythm import HOURS
+from fmm_dask.model.limits import mean_with_limits, with_limits
 from fmm_dask.results.columns import limited
 from fmm_dask.results.overview import NOTABLE_GAP_SHARE
 from fmm_dask.results.summary_text import amount

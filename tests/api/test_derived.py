@@ -15,9 +15,9 @@ from fmm_dask import InputError
 from fmm_dask.api.computing import Cluster, Connection
 from fmm_dask.api.derived import derive_for_report
 from fmm_dask.cli.commands import cli
+from fmm_dask.geo.outlines import in_degrees
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results.export.maps import write_contours
-from fmm_dask.results.outlines import in_degrees
 from workflows.area_coverage import CELL_SIZE, PATHS, count_cells
 
 MOVERS = ["simulated-1", "simulated-2", "simulated-3"]

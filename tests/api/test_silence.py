@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fmm_dask
-from fmm_dask.model.derived.bouts import Bouts, Criterion
+from fmm_dask.analyses.bouts.labelling import Bouts, Criterion
 from fmm_dask.results.derived_tables import bouts_table
 from fmm_dask.results.overview_text import format_summary
 

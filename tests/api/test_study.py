@@ -12,11 +12,11 @@ import xarray as xr
 
 import fmm_dask
 from fmm_dask import InputError
+from fmm_dask.analyses.home_range.range_crossings import simulate_paths
 from fmm_dask.api.computing import Connection
 from fmm_dask.api.derived import study_for_report
 from fmm_dask.api.presenting import reconstruct
 from fmm_dask.graph import encounters
-from fmm_dask.model.derived.crossings import simulate_paths
 from fmm_dask.results.report import page
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.report.study import overview

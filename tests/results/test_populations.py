@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fmm_dask.model.derived import population
-from fmm_dask.model.derived.residency import Verdict
+from fmm_dask.analyses.home_range.residency import Verdict
+from fmm_dask.analyses.population import hierarchy as population
 from fmm_dask.results.populations import Member, Study
 
 

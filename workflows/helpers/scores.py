@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from fmm_dask import InputError, Run
-from fmm_dask.model.derived import scoring
-from fmm_dask.model.derived.draws import weighted_quantile
+from fmm_dask.model import scoring
+from fmm_dask.model.limits import weighted_quantile
 
 peers_option = click.option(
     "--peers",

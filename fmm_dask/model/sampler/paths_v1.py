@@ -7,11 +7,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmm_dask.model.derived.occurrence import spread_unseen_excursions
 from fmm_dask.model.ensemble import ErrorDraws
 from fmm_dask.model.kernels import state_space
 from fmm_dask.model.statespace import kalman
 from fmm_dask.model.statespace.ensemble import EVERY_FIX, Member, StateSpaceEnsemble
+
+_EXCURSION_KEPT = 0.9  # of an unseen excursion's reach; the rest of its mean square becomes variance
+
+
+def spread_unseen_excursions(
+    moments: np.ndarray, times: np.ndarray, excursions: np.ndarray, nodes: np.ndarray, fixes: np.ndarray
+) -> None:
+    """Blur, in `moments` (member, time, 4), the `excursions` (member, node, 2) that peak at no fix.
+
+    Each is one draw of a trip that could as well have gone any other way. Left sharp, it marks a line of
+    specks that more draws only multiply. Its mean square displacement is kept.
+    """
+    after = np.searchsorted(fixes, nodes).clip(1, len(fixes) - 1)
+    # Nodes are rescaled copies of the fixes' times, equal to them only to rounding.
+    unseen = np.minimum(nodes - fixes[after - 1], fixes[after] - nodes) > 1e-12
+    for member, peaks in zip(moments, excursions * unseen[:, None], strict=True):
+        away = np.column_stack([np.interp(times, nodes, axis) for axis in peaks.T])
+        member[:, :2] -= (1 - _EXCURSION_KEPT) * away
+        member[:, 2:] += (1 - _EXCURSION_KEPT**2) * (away**2).mean(1, keepdims=True)
 
 
 @dataclass

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fmm_dask.geo.outlines import user_shape_in_degrees
 from fmm_dask.geo.plane import WGS84, Plane
 from fmm_dask.results.export.geopackage import write_layer
 from fmm_dask.results.export.writers import atomic_output
-from fmm_dask.results.outlines import user_shape_in_degrees
 
 if TYPE_CHECKING:
     import xarray as xr

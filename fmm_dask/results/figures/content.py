@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.variograms import Variogram, empirical_variogram, lag_edges
 from fmm_dask.geo.plane import Plane, is_made_for_track
 from fmm_dask.inference.ground import ground_under
-from fmm_dask.model.derived.variogram import Variogram, empirical_variogram, lag_edges
 from fmm_dask.results.summary import PARAMETERS, reported_draws
 from fmm_dask.results.summary_text import unit_of
 from fmm_dask.store.stored_run import StoredAnimal

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fmm_dask.analyses.base.palette import BLUE, CHAINS, GREY, INK, SKY
 from fmm_dask.model.kernels.shapes import KERNELS
 from fmm_dask.results.figures import canvas
 from fmm_dask.results.figures.content import Variograms, parameter_draws, spans_decades, wants_log_axis
-from fmm_dask.results.figures.palette import BLUE, CHAINS, GREY, INK, SKY
 from fmm_dask.results.summary_text import amount, kernel_meaning
 from fmm_dask.store.stored_run import StoredAnimal
 

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
+from fmm_dask.analyses.base.palette import BLUE, GREY, INK, NIGHT, SKY, VERMILION
 from fmm_dask.results.backdrop import LAND, LAYER, Backdrop, Source, make_backdrop, outlines, square_about
 from fmm_dask.results.figures import canvas
 from fmm_dask.results.figures.content import (
@@ -24,7 +25,6 @@ from fmm_dask.results.figures.content import (
     map_labels,
     rhythm_labels,
 )
-from fmm_dask.results.figures.palette import BLUE, GREY, INK, NIGHT, SKY, VERMILION
 from fmm_dask.store.stored_run import StoredAnimal
 from fmm_dask.tracks.describe import length_of_time, printable
 

@@ -16,7 +16,7 @@ from bokeh.models import (
 from bokeh.models.annotations.legends import Legend
 from bokeh.plotting import figure
 
-from fmm_dask.results.figures.palette import INK
+from fmm_dask.analyses.base.palette import INK
 
 _TEXT_SIZE = "12px"
 _SINGLE_PRECISION = 2.0**-24

@@ -4,6 +4,7 @@ import numpy as np
 from bokeh.models import DataRange1d
 from bokeh.plotting import figure
 
+from fmm_dask.analyses.base.palette import BLUE, CHAINS, GREY, INK
 from fmm_dask.results.figures.content import (
     Variograms,
     parameter_draws,
@@ -11,7 +12,6 @@ from fmm_dask.results.figures.content import (
     spread_evenly,
     wants_log_axis,
 )
-from fmm_dask.results.figures.palette import BLUE, CHAINS, GREY, INK
 from fmm_dask.results.report import charts
 from fmm_dask.results.report.material import Material, Room
 

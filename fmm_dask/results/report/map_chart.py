@@ -7,9 +7,9 @@ import shapely
 from bokeh.models import BoxZoomTool, ColumnDataSource, DataRange1d, PanTool, ResetTool, WheelZoomTool
 from bokeh.plotting import figure
 
+from fmm_dask.analyses.base.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION
 from fmm_dask.results.backdrop import simplified
 from fmm_dask.results.figures.content import KILOMETRE, broken_at_land, map_labels, spread_evenly
-from fmm_dask.results.figures.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION
 from fmm_dask.results.report import charts
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.summary_text import amount

@@ -9,11 +9,11 @@ import pandas as pd
 import shapely
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from fmm_dask.analyses.base.palette import CHAINS
 from fmm_dask.geo.plane import Plane
 from fmm_dask.inference.ground import ground_under
 from fmm_dask.results.backdrop import Source, simplified
 from fmm_dask.results.figures.content import KILOMETRE, broken_at_land, land_of, spread_evenly
-from fmm_dask.results.figures.palette import CHAINS
 from fmm_dask.results.populations import Study
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.report.underlay import underlay

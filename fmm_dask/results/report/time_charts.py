@@ -17,8 +17,8 @@ from bokeh.models import (
 from bokeh.plotting import figure
 from bokeh.transform import linear_cmap
 
+from fmm_dask.analyses.base.palette import BLUE, GREY, INK, NIGHT, PURPLE, SKY
 from fmm_dask.results.figures.content import AXIS_LABELS, KILOMETRE, Activity, rhythm_labels, spread_evenly
-from fmm_dask.results.figures.palette import BLUE, GREY, INK, NIGHT, PURPLE, SKY
 from fmm_dask.results.report import charts
 from fmm_dask.results.report.map_chart import Fixes
 from fmm_dask.results.report.material import Material, Room

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from fmm_dask.analyses.rhythm import FEWEST_DAYS
 from fmm_dask.geo.plane import Plane
-from fmm_dask.model.derived.rhythm import FEWEST_DAYS
 from fmm_dask.results.figures.content import origin_of
 from fmm_dask.results.report.material import Material, Room
 from fmm_dask.results.summary import MIRRORED

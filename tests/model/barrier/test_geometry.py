@@ -5,14 +5,15 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
+from fmm_dask.analyses.home_range import area as range_area
+from fmm_dask.analyses.home_range import forecast as range_forecast
+from fmm_dask.analyses.occurrence.density import Grid, Water
 from fmm_dask.model.barrier import region
 from fmm_dask.model.barrier.region import Barrier
 from fmm_dask.model.barrier.roadmap import Roadmap
 from fmm_dask.model.barrier.routes import first_path
 from fmm_dask.model.barrier.steering import Steering, log_weight, make_openness
 from fmm_dask.model.barrier.walls import crossed
-from fmm_dask.model.derived import range_area, range_forecast
-from fmm_dask.model.derived.occurrence import Grid, Water
 
 FRAME = shapely.box(-5000, -5000, 5000, 5000)
 MAINLAND, SPIT = shapely.box(-5000, -5000, 5000, -1000), shapely.box(-5, -1000, 5, 2000)

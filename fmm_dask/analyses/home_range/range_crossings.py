@@ -1,0 +1,191 @@
+"""How long a path takes to cross its range, by restricted maximum likelihood (REML) on a grid.
+
+    cov(x(s), x(t)) = variance (tau exp(-|t - s| / tau) - phi exp(-|t - s| / phi)) / (tau - phi)
+    crossings = sum over intervals of tanh(interval / (tau + phi))
+
+This is the Ornstein-Uhlenbeck process with foraging (OUF), on each axis, about an unknown centre. The
+crossings are the duration over the crossing time where the track is dense, and a gap adds at most one. The
+path is first thinned to a few positions for each crossing, so that the slowest time scale decides, and not
+the trips to a day bed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmm_dask.model.limits import weighted_quantile
+from fmm_dask.numerics.compiled import compiled_without_allocation
+
+_FIRST_POSITIONS = 100
+_POSITIONS_PER_CROSSING = 2
+_FEWEST_CROSSINGS = 0.7  # where the prior ends: no track can bound a range that it has not crossed
+_TAUS, _PHIS, _ZOOMS = 32, 12, 2
+_NEGLIGIBLE = 10.0  # nats below the peak
+_MOST_PHI = 0.95  # of tau; the formulas divide by their difference
+
+
+class Crossing(NamedTuple):
+    """The posterior, as points of a grid with a prior that is flat in the logarithms."""
+
+    probability: np.ndarray
+    tau: np.ndarray
+    phi: np.ndarray
+    inflation: np.ndarray  # the range's variance over that of the positions seen
+    freedom: int  # of the variance, at each point
+
+    def median(self, values: np.ndarray) -> float:
+        order = np.argsort(values)
+        below = np.cumsum(self.probability[order]) - self.probability[order] / 2
+        return float(np.interp(0.5, below, values[order]))
+
+    @property
+    def time(self) -> float:
+        """The integral of the autocorrelation."""
+        return self.median(self.tau + self.phi)
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        """One tau and phi, whose sum is `time`."""
+        share = self.median(self.phi / (self.tau + self.phi))
+        return (1 - share) * self.time, share * self.time
+
+    def points(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.choice(len(self.probability), draws, p=self.probability)
+
+    def limits(self, points: np.ndarray, draws: np.ndarray, estimate: float) -> np.ndarray:
+        """(3,) from `draws` at `points`, under Jeffreys' prior on the crossings, 1 / sqrt(crossings)."""
+        weights = (self.tau + self.phi)[points] ** -0.5
+        lower, upper = weighted_quantile(draws, weights, np.array([0.025, 0.975]))
+        return np.array([estimate, min(lower, estimate), max(upper, estimate)])
+
+
+def correlation(lags: np.ndarray, tau: float, phi: float) -> np.ndarray:
+    return (tau * np.exp(-lags / tau) - phi * np.exp(-lags / phi)) / (tau - phi)
+
+
+def count(times: np.ndarray, crossing_time: float) -> float:
+    return float(np.tanh(np.diff(times) / crossing_time).sum())
+
+
+def time_shares(times: np.ndarray, crossing_time: float) -> np.ndarray:
+    """(time,) weights. A position stands for the time about it, but for no more than one crossing."""
+    halves = np.pad(np.tanh(np.diff(times) / crossing_time), 1, mode="edge")
+    weights = halves[:-1] + halves[1:]
+    return weights / weights.sum()
+
+
+def thinned(times: np.ndarray, most: int) -> np.ndarray:
+    """The indices of about `most` times, or of all, as evenly spread as the gaps allow."""
+    waits = np.diff(times)
+    spacing = waits.sum() / most
+    for _ in range(20):  # a gap takes up one place however long it is, which leaves more for the rest
+        spacing = np.minimum(waits, spacing).sum() / most
+    spacing = max(spacing, np.median(waits) / 2)
+    running = np.append(0, np.cumsum(np.minimum(waits / spacing, 1)))
+    chosen = np.unique(np.floor(running + 1e-9), return_index=True)[1]
+    # Two times that straddle a mark may be an instant apart, and then their step is all rounding.
+    return chosen[np.append(True, np.diff(times[chosen]) > spacing / 4)]
+
+
+@compiled_without_allocation
+def _transition(wait: float, tau: float, phi: float) -> tuple[float, ...]:
+    """Of position and velocity at unit variance: the matrix by rows, then the noise's var, cov and var."""
+    slow, fast = math.exp(-wait / tau), math.exp(-wait / phi)
+    a, d = (tau * slow - phi * fast) / (tau - phi), (tau * fast - phi * slow) / (tau - phi)
+    c = (fast - slow) / (tau - phi)
+    b, speed = -c * tau * phi, 1 / (tau * phi)
+    noise = max(1 - a * a - b * b * speed, 1e-14)
+    return a, b, c, d, noise, -a * c - b * d * speed, speed - c * c - d * d * speed
+
+
+@compiled_without_allocation
+def _filter(
+    times: np.ndarray, data: np.ndarray, tau: float, phi: float, velocity: np.ndarray, products: np.ndarray
+) -> float:
+    """log |R|. `products` gains each column's innovations times the first column's, and times its own."""
+    doubt, log_determinant = 1 / (tau * phi), 0.0
+    for step in range(1, len(times)):
+        a, b, c, d, xx, xv, vv = _transition(times[step] - times[step - 1], tau, phi)
+        variance, shared = xx + b * b * doubt, xv + b * d * doubt
+        gain, first = shared / variance, data[step, 0] - a * data[step - 1, 0] - b * velocity[0]
+        doubt = max(vv + d * d * doubt - gain * shared, 0.0)
+        log_determinant += math.log(variance)
+        for column in range(len(velocity)):
+            innovation = data[step, column] - a * data[step - 1, column] - b * velocity[column]
+            velocity[column] = c * data[step - 1, column] + d * velocity[column] + gain * innovation
+            products[0, column] += innovation * first / variance
+            products[1, column] += innovation * innovation / variance
+    return log_determinant
+
+
+def restricted_likelihood(
+    times: np.ndarray, series: np.ndarray, taus: np.ndarray, phis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each model, log |R| + log 1'R^-1 1, and the columns' mean sum of squares about their GLS means.
+
+    `series` is (time, column). Positions are exact, so the Kalman filter carries only the velocity.
+    """
+    data = np.ascontiguousarray(np.column_stack([np.ones(len(times)), series]))
+    products = np.tile([data[0], data[0] ** 2], (len(taus), 1, 1))
+    models = zip(taus, phis, np.zeros((len(taus), data.shape[1])), products, strict=True)
+    determinants = np.array([_filter(times, data, *model) for model in models])
+    ones, with_ones, squares = products[:, 0, 0], products[:, 0, 1:], products[:, 1, 1:]
+    return determinants + np.log(ones), (squares - with_ones**2 / ones[:, None]).mean(1)
+
+
+@compiled_without_allocation
+def _propagate(times: np.ndarray, tau: float, phi: float, states: np.ndarray) -> None:
+    """Turn (time, column, 2) standard normals into positions and velocities, from the first time on."""
+    for step in range(1, len(times)):
+        a, b, c, d, xx, xv, vv = _transition(times[step] - times[step - 1], tau, phi)
+        sd, rest = math.sqrt(xx), math.sqrt(max(vv - xv * xv / xx, 0.0))
+        for column in range(states.shape[1]):
+            x, v, noise = states[step - 1, column, 0], states[step - 1, column, 1], states[step, column, 0]
+            states[step, column, 0] = a * x + b * v + sd * noise
+            states[step, column, 1] = c * x + d * v + xv / sd * noise + rest * states[step, column, 1]
+
+
+def simulate_paths(
+    times: np.ndarray, tau: float, phi: float, paths: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(path, time, 2) of the process, with unit variance about the origin."""
+    states = rng.standard_normal((len(times), 2 * paths, 2))
+    states[0, :, 1] /= math.sqrt(tau * phi)
+    _propagate(np.ascontiguousarray(times), tau, phi, states)
+    return states[..., 0].reshape(len(times), paths, 2).swapaxes(0, 1).copy()
+
+
+def _posterior(times: np.ndarray, paths: np.ndarray) -> Crossing:
+    waits, freedom = np.diff(times), 2 * (len(times) - 1)
+    series = (paths - paths.mean(1, keepdims=True)).swapaxes(0, 1).reshape(len(times), -1)
+    shortest, longest = np.median(waits) / 8, waits.sum() / _FEWEST_CROSSINGS
+    box = np.log([[shortest, longest], [shortest / 2, longest]])
+    for _ in range(_ZOOMS + 1):
+        widths = np.diff(box)[:, 0] / [_TAUS, _PHIS]
+        logs = box[:, :1] + widths[:, None] * (np.mgrid[:_TAUS, :_PHIS].reshape(2, -1) + 0.5)
+        logs = logs[:, logs[1] < logs[0] + math.log(_MOST_PHI)]
+        tau, phi = np.exp(logs)
+        determinant, squares = restricted_likelihood(times, series, tau, phi)
+        log_likelihood = -determinant - freedom / 2 * np.log(squares)
+        kept = logs[:, log_likelihood > log_likelihood.max() - _NEGLIGIBLE]
+        wanted = np.column_stack([kept.min(1) - 1.5 * widths, kept.max(1) + 1.5 * widths])
+        box, before = wanted.clip(box[:, :1], box[:, 1:]), box
+        if (np.diff(box) > 0.6 * np.diff(before)).all():
+            break
+    probability = np.exp(log_likelihood - log_likelihood.max())
+    found = Crossing(probability / probability.sum(), tau, phi, 2 * squares / freedom, freedom)
+    weights = time_shares(times, found.time)
+    seen = (weights @ (series - weights @ series) ** 2).mean()
+    return found._replace(inflation=found.inflation / seen)
+
+
+def fit(times: np.ndarray, paths: np.ndarray) -> Crossing:
+    """From a few (draw, time, 2) paths at rising times."""
+    most = _FIRST_POSITIONS
+    while True:
+        chosen = thinned(times, most)
+        found = _posterior(times[chosen], paths[:, chosen])
+        if most >= len(times) or len(chosen) >= _POSITIONS_PER_CROSSING * count(times[chosen], found.time):
+            return found
+        most *= 2

@@ -1,1 +1,0 @@
-"""Speed, distance, bouts and occurrence: functions of path draws."""

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from fmm_dask.analyses.bouts import labelling as bouts
+from fmm_dask.analyses.bouts.labelling import Criterion
+from tests.analyses.batches import batch_of
+
+EDGES = np.arange(201) / 2
+FIX_EDGES = np.arange(0, 201, 2)
+CRITERION = Criterion(window=1.0, step=30.0)
+
+
+def cells_at_rest(rate, path):
+    ends, clock = bouts.windows(EDGES, 1.0), np.append(0, np.cumsum(rate))
+    xy = np.stack([np.interp(ends, EDGES, axis) for axis in path.T], axis=-1)
+    [warped] = np.diff(np.interp(ends, EDGES, clock), axis=0)
+    return bouts.resting_cells(EDGES, CRITERION, warped, np.linalg.norm(xy[1] - xy[0], axis=-1))
+
+
+def walk(rate):
+    steps = 100 * np.sqrt(rate)[:, None] * np.random.default_rng(0).standard_normal((len(rate), 2))
+    return np.cumsum(np.vstack([[0, 0], steps]), axis=0)
+
+
+def test_rest_reaches_to_the_very_cell_where_the_warp_resumes():
+    rate = np.ones(200)
+    rate[60:111] = 1e-4
+    assert np.array_equal(cells_at_rest(rate, walk(rate)), rate < 1)
+
+
+def test_chance_short_steps_of_a_steady_mover_are_not_rest():
+    path = walk(np.ones(200))
+    assert (np.linalg.norm(path[2:] - path[:-2], axis=1) < CRITERION.step).any()
+    assert not cells_at_rest(np.ones(200), path).any()
+
+
+@pytest.mark.parametrize(("speed", "window", "step"), [(1000, 1, 150), (30, 4, 30), (0, 8, 30)])
+def test_the_window_widens_until_travel_stands_out_from_the_error(speed, window, step):
+    paths = (speed * EDGES)[None, :, None] * [0.6, 0.8]
+    assert bouts.choose_criterion(batch_of(paths), EDGES, interval=1.0, error=10.0) == pytest.approx(
+        (window, step, speed > 0)
+    )
+
+
+def test_limits_come_from_each_draws_own_switch_and_flickers_are_merged():
+    cell = np.arange(200)
+    rest = (cell >= np.repeat(np.arange(58, 63), 20)[:, None]) & (cell < 140)
+    rest[:60, 20:22] = True
+    rest[::10, 100:104] = False
+    found = bouts.find_bouts(rest, EDGES, FIX_EDGES, CRITERION)
+    assert found.resting.tolist() == [False, True, False]
+    assert found.times.T.tolist() == [[0, 0, 0], [30, 28.75, 31.25], [70, 69.75, 70.25], [100, 100, 100]]
+    assert found.duration[:, 1].tolist() == [40, 38.5, 41.5]
+    assert found.probability[1] == pytest.approx(rest[:, 60:140].mean())
+    assert found.rest_share[0] == pytest.approx(rest.mean())
+
+
+def test_a_certain_move_at_an_uncertain_moment_parts_two_rests():
+    rest = np.ones((40, 200), dtype=bool)
+    rest[np.arange(40), 100 + np.arange(40) % 4] = False
+    found = bouts.find_bouts(rest, EDGES, np.delete(FIX_EDGES, 51), CRITERION)
+    assert found.cuts.tolist() == [0, 100, 104, 200]
+
+
+def test_a_rest_is_placed_on_its_site_despite_trips_and_travel_half_way():
+    found = bouts.find_bouts(np.tile(np.arange(200) < 99, (40, 1)), EDGES, FIX_EDGES, CRITERION)
+    path = np.maximum(np.arange(200.0) - 98, 0)[:, None] * [1, 2]
+    path[10:30] = 5000
+    assert bouts.places(batch_of(path[None]), EDGES, found).tolist() == [[[0, 0], [51, 102]]]
