@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
     from fmm_dask.model.barrier.region import Barrier
 
+_MOST_UNPACKED_BYTES = 8 << 20
+
 
 class FittedAnimal(Protocol):
     """What a fit left of one animal, wherever that is kept."""
@@ -62,6 +64,10 @@ class _PackedRows:
 
     def __getitem__(self, draw: int) -> np.ndarray:
         return np.frombuffer(LZ4().decode(self._rows[draw]), self._dtype).copy()
+
+
+def _packed_if_large(matrix: np.ndarray) -> "np.ndarray | _PackedRows":
+    return _PackedRows(matrix) if matrix.nbytes > _MOST_UNPACKED_BYTES else matrix
 
 
 def _flat(animal: FittedAnimal, name: str) -> np.ndarray:
@@ -141,9 +147,9 @@ def _switching_fields(animal: FittedAnimal, draws: Any = slice(None), finest: bo
         "steps": arrays["level_step"],
         "systems": arrays["system"],
         "swings": arrays["swing"],
-        "state": _PackedRows(arrays["level"]),
-        "reach": _PackedRows(arrays["reach"]),
-        "component": _PackedRows(arrays["grade"]),
+        "state": _packed_if_large(arrays["level"]),
+        "reach": _packed_if_large(arrays["reach"]),
+        "component": _packed_if_large(arrays["grade"]),
         "shares": arrays["grade_share"],
         "error_parameters": arrays["error_parameter"],
     }

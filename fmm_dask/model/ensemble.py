@@ -15,9 +15,21 @@ import numpy as np
 
 from fmm_dask.model.observation.mixture import SCALES, is_outlier
 from fmm_dask.model.statespace.smoother import draw_errors
-from fmm_dask.numerics.compiled import compiled
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
+from fmm_dask.numerics.lanes import LANES, if_above, load, store, total
 
+EVERY_FIX = slice(None)
 _UPPER_Z = 1.959963984540054
+# Hart's rational approximation of a normal's tail over its exponential, good to 1e-14; highest powers first.
+_TAIL_NUMERATOR = (
+    0.0352624965998911, 0.700383064443688, 6.37396220353165, 33.912866078383, 112.079291497871,
+    221.213596169931, 220.206867912376,
+)  # fmt: skip
+_TAIL_DENOMINATOR = (
+    0.0883883476483184, 1.75566716318264, 16.064177579207, 86.7807322029461, 296.564248779674,
+    637.333633378831, 793.826512519948, 440.413735824752,
+)  # fmt: skip
+_FARTHEST_Z = 30.0
 
 
 @dataclass(frozen=True)
@@ -46,8 +58,13 @@ class Ensemble(ABC):
     members: np.ndarray  # the draws that make up the mixture, ordered so that neighbours share their work
 
     @abstractmethod
-    def moments(self, queries: np.ndarray, stretch: "Stretch | None" = None) -> np.ndarray:
-        """(member, query, 4) x, y, var_x and var_y, at sorted times."""
+    def moments(
+        self, queries: np.ndarray, stretch: "Stretch | None" = None, draws: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(draw, query, 4) x, y, var_x and var_y, at sorted times.
+
+        The `draws` are by default the members, and must be those if there is a `stretch`.
+        """
 
     @abstractmethod
     def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -69,9 +86,17 @@ class Ensemble(ABC):
         """The nearest places where the animal can be."""
         return xy
 
-    def occupancy_moments(self, queries: np.ndarray) -> np.ndarray:
+    def occupancy_moments(self, queries: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
         """`moments` for a map of time spent, in which a member's own random features are blurred."""
-        return self.moments(queries)
+        return self.moments(queries, draws=draws)
+
+    def paths_and_moments(
+        self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`paths`, or with `velocity` their `motion` if they have any, and the draws' `occupancy_moments`."""
+        motion = self.motion(draws, queries, rng) if velocity else None
+        paths = self.paths(draws, queries, rng) if motion is None else motion
+        return paths, self.occupancy_moments(queries, draws)
 
     def with_drift(self) -> "Ensemble":
         """The posterior of the path plus the part of the error that a new fix shares with its neighbours."""
@@ -111,22 +136,31 @@ def spans_of(times: np.ndarray, chunks: list[np.ndarray]) -> tuple[np.ndarray, n
     return cuts, cuts.searchsorted(np.column_stack([first, last]))
 
 
-@compiled
-def _quantile(means: np.ndarray, sds: np.ndarray, share: float, guess: float, width: float) -> float:
-    """Newton's method inside a bracket that Chebyshev's inequality supplies."""
+@compiled_in_place
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    value = 0.0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value
+
+
+@compiled_without_allocation
+def _quantile(means: np.ndarray, inverse_sds: np.ndarray, wanted: float, guess: float, width: float) -> float:
+    """Where `wanted` of the members' mass lies below, by Newton's method inside Chebyshev's bracket."""
     low, high, point = guess - 9 * width, guess + 9 * width, guess
     for _ in range(60):
         below = density = 0.0
-        for member in range(len(means)):
-            z = (point - means[member]) / sds[member]
-            if abs(z) < 6:
-                below += 0.5 * math.erfc(-z / math.sqrt(2))
-                density += math.exp(-0.5 * z * z) / (sds[member] * math.sqrt(2 * math.pi))
-            elif z > 0:
-                below += 1
-        excess = below - share * len(means)
+        for group in range(len(means) // LANES):
+            inverse_sd = load(inverse_sds, group)
+            z = (point - load(means, group)) * inverse_sd
+            size = min(abs(z), _FARTHEST_Z)
+            height = math.exp(-0.5 * size * size)
+            tail = height * _polynomial(_TAIL_NUMERATOR, size) / _polynomial(_TAIL_DENOMINATOR, size)
+            below += if_above(z, 0.0, 1 - tail, tail)
+            density += height * inverse_sd
+        excess = total(below) - wanted
         low, high = (low, point) if excess > 0 else (point, high)
-        step = excess / density
+        step = excess * math.sqrt(2 * math.pi) / total(density)
         if abs(excess) < 1e-4 * len(means) and abs(step) < 0.01 * width:
             return point - step
         point = point - step if low < point - step < high else (low + high) / 2
@@ -134,26 +168,29 @@ def _quantile(means: np.ndarray, sds: np.ndarray, share: float, guess: float, wi
 
 
 @compiled
-def _summarise(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    summary, sds = np.empty((len(means), 4)), np.empty(means.shape[1])
-    for row in range(len(means)):
-        mean = variance = 0.0
-        for member in range(len(sds)):
-            mean += means[row, member] / len(sds)
-        for member in range(len(sds)):
-            variance += (variances[row, member] + (means[row, member] - mean) ** 2) / len(sds)
-            sds[member] = math.sqrt(variances[row, member]) + 1e-9
-        sd = math.sqrt(variance)
-        summary[row, 0], summary[row, 1] = mean, sd
-        summary[row, 2] = _quantile(means[row], sds, 0.025, mean - _UPPER_Z * sd, sd)
-        summary[row, 3] = _quantile(means[row], sds, 0.975, mean + _UPPER_Z * sd, sd)
-    return summary
-
-
 def summarise(moments: np.ndarray) -> np.ndarray:
     """(query, axis, 4) the mixture's mean, standard deviation and exact 95 % limits."""
-    means, variances = (part.reshape(len(moments), -1).T.copy() for part in np.split(moments, 2, axis=-1))
-    return _summarise(means, variances).reshape(-1, 2, 4)
+    members, queries, _ = moments.shape
+    summary, padded = np.empty((queries, 2, 4)), -(-members // LANES) * LANES
+    # A spare lane's member lies beyond every point.
+    means, variances, inverse_sds = np.full(padded, np.inf), np.ones(padded), np.empty(padded)
+    for query in range(queries):
+        for axis in range(2):
+            mean = variance = 0.0
+            for member in range(members):
+                means[member] = moments[member, query, axis]
+                variances[member] = moments[member, query, 2 + axis]
+                mean += means[member]
+            mean /= members
+            for member in range(members):
+                variance += variances[member] + (means[member] - mean) ** 2
+            for group in range(padded // LANES):
+                store(inverse_sds, group, 1 / (math.sqrt(load(variances, group)) + 1e-9))
+            sd, out = math.sqrt(variance / members), summary[query, axis]
+            out[0], out[1] = mean, sd
+            out[2] = _quantile(means, inverse_sds, 0.025 * members, mean - _UPPER_Z * sd, sd)
+            out[3] = _quantile(means, inverse_sds, 0.975 * members, mean + _UPPER_Z * sd, sd)
+    return summary
 
 
 def where_allowed(ensemble: Ensemble, summary: np.ndarray) -> np.ndarray:

@@ -149,6 +149,28 @@ def _set_lane(_: Any, array: Any, slot: Any, number: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _gather(_: Any, array: Any, starts: Any, count: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, places, target = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 1, 3)
+        )
+        entry, target = context.get_data_type(array.dtype), builder.bitcast(target, VECTOR.as_pointer())
+        offsets = [builder.load(cgutils.gep(builder, places, own)) for own in range(LANES)]
+        rows = [cgutils.gep(builder, data, offset) for offset in offsets]
+        with cgutils.for_range(builder, arguments[2]) as loop:
+            vector = ir.Constant(ir.VectorType(entry, LANES), None)
+            for own, row in enumerate(rows):
+                value = builder.load(cgutils.gep(builder, row, loop.index))
+                vector = builder.insert_element(vector, value, _INDEX(own))
+            vector = vector if vector.type == VECTOR else builder.fpext(vector, VECTOR)
+            builder.store(vector, cgutils.gep(builder, target, loop.index), align=8)
+        return context.get_dummy_value()
+
+    valid = array.layout == "C" and starts.dtype == types.int64 and _is_packed(out)
+    return (types.none(array, starts, types.intp, out), generate) if valid else None
+
+
+@intrinsic
 def _as_lanes(_: Any, array: Any) -> Any:
     """A flat array of doubles as lanes, from its first cache line on: lanes that straddle two are slow."""
     kind = types.Array(LANES_TYPE, 1, "C")
@@ -234,6 +256,7 @@ load_wide: Any = _load_wide  # load_wide(array, slot, groups): likewise, of 8 * 
 store: Any = _store  # store(array, slot, lanes)
 lane: Any = _lane  # lane(array, slot, number): one double of that group
 set_lane: Any = _set_lane  # set_lane(array, slot, number, float)
+gather: Any = _gather  # gather(array, starts, count, out): each lane's numbers from its own flat place on
 splat: Any = _splat  # splat(float): the same value in all eight lanes
 if_above: Any = _if_above  # if_above(number, floor, then, otherwise), lane by lane
 total: Any = _reduction(lambda builder, one, other: builder.fadd(one, other))

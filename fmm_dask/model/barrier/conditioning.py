@@ -21,6 +21,7 @@ from fmm_dask.model.barrier.steering import Openness, make_openness, make_steeri
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.switching import Switching
+from fmm_dask.numerics.lanes import LANES
 
 SWEEPS = (8, 2, 2, 2)  # before each path that is kept
 _FEWEST_CHAINS, _MOST_CHAINS, _MOST_NODES = 10, 100, 1_000_000
@@ -53,8 +54,9 @@ def _free_nodes(ensemble: SwitchingEnsemble, draws: np.ndarray, rng: np.random.G
 
 def extent(ensemble: SwitchingEnsemble, count: int, rng: np.random.Generator) -> np.ndarray:
     """(2, 2) the corners of the box about so many free paths."""
-    paths = (_free_nodes(ensemble, draw, rng)[0] for draw in ensemble.pick(count)[:, None])
-    ends = np.vstack([[path.min(0), path.max(0)] for path in paths])
+    draws = ensemble.pick(count)
+    paths = (_free_nodes(ensemble, draws[first : first + LANES], rng) for first in range(0, count, LANES))
+    ends = np.vstack([[some.min((0, 1)), some.max((0, 1))] for some in paths])
     return np.array([ends.min(0), ends.max(0)])
 
 

@@ -13,12 +13,17 @@ import numpy as np
 from fmm_dask.model.barrier.conditioning import nugget_of
 from fmm_dask.model.barrier.region import Barrier
 from fmm_dask.model.barrier.walls import crossed, taut
-from fmm_dask.model.ensemble import Stretch
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
 from fmm_dask.model.statespace.steps import observation
 
 _FACTORS = (-1, 0.5, -0.5, 0.2, -0.2, 0)
 _BLUR = 0.2  # of the members' sd
+
+
+def _blurred(moments: np.ndarray) -> np.ndarray:
+    """Each member is nearly one path, which would leave a line of specks."""
+    moments[..., 2:] += _BLUR**2 * moments[..., :2].var(0)
+    return moments
 
 
 @dataclass
@@ -28,8 +33,8 @@ class BarrierEnsemble(SwitchingEnsemble):
     barrier: Barrier
     nodes: np.ndarray  # (member, node, 2) from the centre
 
-    def observed(self, draw: int, stretch: Stretch | None) -> np.ndarray:
-        return observation(self.nodes[draw], nugget_of(self.steps) ** 2)
+    def observed(self, draw: int, fixes: slice) -> np.ndarray:
+        return observation(self.nodes[draw][fixes], nugget_of(self.steps) ** 2)
 
     def _cells(self, queries: np.ndarray) -> np.ndarray:
         return (np.searchsorted(self.times, queries, side="right") - 1).clip(0, len(self.times) - 2)
@@ -55,11 +60,13 @@ class BarrierEnsemble(SwitchingEnsemble):
             if not crossed(walls, around, end[step]).any():
                 path[moved] = end[step]
 
-    def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        paths = super().paths(draws, queries, rng)
+    def _kept_clear(self, draws: np.ndarray, queries: np.ndarray, paths: np.ndarray) -> np.ndarray:
         for path, draw in zip(paths, draws, strict=True):
             self._keep_clear(path, self.nodes[draw] + self.centre, queries)
         return paths
+
+    def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self._kept_clear(draws, queries, super().paths(draws, queries, rng))
 
     def detours(self, draws: np.ndarray, queries: np.ndarray, paths: np.ndarray) -> np.ndarray:
         walls, cell = self.barrier.walls, self._cells(queries)
@@ -72,11 +79,15 @@ class BarrierEnsemble(SwitchingEnsemble):
                 extra[row, step] = length - np.hypot(*(way[-1] - way[0]))
         return extra
 
-    def occupancy_moments(self, queries: np.ndarray) -> np.ndarray:
-        """Each member is nearly one path, which would leave a line of specks."""
-        moments = self.moments(queries)
-        moments[..., 2:] += _BLUR**2 * moments[..., :2].var(0)
-        return moments
+    def occupancy_moments(self, queries: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        return _blurred(self.moments(queries, draws=draws))
+
+    def paths_and_moments(
+        self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        paths, moments = super().paths_and_moments(draws, queries, rng, velocity)
+        paths[..., :2] = self._kept_clear(draws, queries, paths[..., :2].copy())
+        return paths, _blurred(moments)
 
     def allowed(self, xy: np.ndarray) -> np.ndarray:
         return self.barrier.nearest_open(xy)

@@ -73,14 +73,17 @@ class KnotEnsemble(FanOutEnsemble):
         mean = problem.centre + problem.unit * np.average(problem.xy, axis=0, weights=weight)
         return mean, problem.unit**2 * self.draws.s2[draws] / weight.sum()
 
-    def moments(self, queries: np.ndarray, stretch: Stretch | None = None) -> np.ndarray:
-        result, unit = np.empty((len(self.members), len(queries), 4)), self.problem.unit
-        for places, middle, vectors, mean, variance in self._posteriors(self.members):
-            for rows, block in self._basis_blocks(self.members[places[0]], queries):
+    def moments(
+        self, queries: np.ndarray, stretch: Stretch | None = None, draws: np.ndarray | None = None
+    ) -> np.ndarray:
+        draws = self.members if draws is None else draws
+        result, unit = np.empty((len(draws), len(queries), 4)), self.problem.unit
+        for places, middle, vectors, mean, variance in self._posteriors(draws):
+            for rows, block in self._basis_blocks(draws[places[0]], queries):
                 loading = unit * (block - middle) @ vectors
                 result[places, rows, :2] = np.tensordot(mean, loading, (1, 1)).swapaxes(1, 2)
                 result[places, rows, 2:] = (variance @ loading.T**2)[..., None]
-        level, level_variance = self._level(self.members)
+        level, level_variance = self._level(draws)
         result[..., :2] += level
         result[..., 2:] += level_variance[:, None, None]
         return result

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fmm_dask.model.ensemble import Ensemble, ErrorDraws, Stretch, spans_of
+from fmm_dask.model.ensemble import EVERY_FIX, Ensemble, ErrorDraws, Stretch, spans_of
 from fmm_dask.model.observation import excursions, mixture
-from fmm_dask.model.specification import RETURN, SETTLE, ErrorParameters
+from fmm_dask.model.specification import POSITION, RETURN, SETTLE, ErrorParameters
 from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace.pieces import Pieces, split
 from fmm_dask.model.statespace.steps import DRIFT_SD, OBSERVATION, Shape
 from fmm_dask.model.statespace.switching import make_timeline
 
@@ -72,88 +73,94 @@ class SwitchingEnsemble(Ensemble):
         factor, shares = np.exp(self.error_parameters[:, :2]), self.shares[:, :2, mixture.LAGS == 0]
         self.errors = TemperedErrors(factor, shares, self.fixes, self.error_parameters)
 
-    def observed(self, draw: int, stretch: Stretch | None) -> np.ndarray:
-        """With a `stretch`, only the fixes after its first are filled in."""
-        own, fixes = slice(stretch.first, stretch.last + 1) if stretch else slice(None), self.fixes
-        fixes = fixes._replace(**{name: getattr(fixes, name)[own] for name in mixture.BY_FIX})
-        observed = np.empty((len(self.times), OBSERVATION))
-        observed[own] = observations(fixes, self.error_parameters[draw], self.component[draw][own])
-        return observed
+    def observed(self, draw: int, fixes: slice) -> np.ndarray:
+        """The first is right only if it is the track's first, since a fix may lag towards the one before."""
+        some = self.fixes._replace(**{name: getattr(self.fixes, name)[fixes] for name in mixture.BY_FIX})
+        return observations(some, self.error_parameters[draw], self.component[draw][fixes])
 
-    def process(self, draw: int, stretch: Stretch | None = None) -> smoother.Process:
+    def _cells_between(self, fixes: slice) -> slice:
+        return slice(*self.first_cell[fixes][[0, -1]])
+
+    def process(self, draw: int, fixes: slice = EVERY_FIX) -> smoother.Process:
+        cells = self._cells_between(fixes)
         arrays = excursions.by_excursion_class(
-            self.systems[draw], self.swings[draw], self.state[draw], self.reach[draw]
+            self.systems[draw], self.swings[draw], self.state[draw][cells], self.reach[draw][cells]
         )
         drift_sd = 0.0
         if self.drifting:
             drift_sd = mixture.gps_error(self.fixes, ErrorParameters(*self.error_parameters[draw])).drift_sd
-        return smoother.Process(self.shape, *arrays, self.observed(draw, stretch), drift_sd)
+        return smoother.Process(self.shape, *arrays, self.observed(draw, fixes), drift_sd)
 
     def with_drift(self) -> "SwitchingEnsemble":
         drifting = copy.copy(self)
         drifting.drifting = True
         return drifting
 
-    def _split(
-        self, queries: np.ndarray, first: int = 0, last: int = -1
-    ) -> tuple[smoother.Pieces, np.ndarray]:
-        """The pieces between two fixes, and the piece that ends at each query."""
-        cells = range(self.first_cell[first], self.first_cell[last])
-        pieces, places = smoother.split(self.timeline, self.edges, cells, queries / self.interval)
-        return pieces, places - 1
+    def _pieces(self, queries: np.ndarray, fixes: slice = EVERY_FIX) -> Pieces:
+        cells, whole = self._cells_between(fixes), self.timeline
+        fix_at = whole.fix_at[cells] - (fixes.start or 0)
+        timeline = whole._replace(kind=whole.kind[cells], gain=whole.gain[cells], fix_at=fix_at)
+        return split(timeline, self.edges[cells.start : cells.stop + 1], queries / self.interval)
 
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
         """The variance that steps and excursions add up to. A return takes back what travel has added."""
-        state = self.state[draw]
-        rate = self.steps[state] ** 2 + self.swings[draw, state, self.reach[draw]] ** 2
+        state, width, sds = self.state[draw], np.diff(self.edges), self.swings[draw]
+        rate = (self.steps[:, None] ** 2 + sds**2).take(state * np.int8(sds.shape[1]) + self.reach[draw])
         if self.shape.base:
-            rate += _returning(state, rate, np.diff(self.edges))
-        return np.interp(
-            queries / self.interval, self.edges, np.append(0, np.cumsum(rate * np.diff(self.edges)))
-        )
+            rate += _returning(state, rate, width)
+        return np.interp(queries / self.interval, self.edges, np.append(0, np.cumsum(rate * width)))
 
     def stretches(self, chunks: list[np.ndarray]) -> list[Stretch | None]:
         if len(chunks) == 1:
             return [None]
-        pieces, known = self._split(np.empty(0))[0], []
         cuts, spans = spans_of(self.times, chunks)
-        for process in map(self.process, self.members):
-            known.append(
-                smoother.smooth(process, pieces, smoother.open_ends(process), cuts=self.first_cell[cuts])[1:]
-            )
-        return [Stretch.between(cuts, span, known) for span in spans]
-
-    def moments(self, queries: np.ndarray, stretch: Stretch | None = None) -> np.ndarray:
-        pieces, places = (
-            self._split(queries, stretch.first, stretch.last) if stretch else self._split(queries)
+        known = smoother.Smoother(self._pieces(np.empty(0)), self.first_cell[cuts]).run(
+            map(self.process, self.members), smoother.make_readout(len(self.members), 0)
         )
-        result = np.empty((len(self.members), len(queries), 4))
-        for index, member in enumerate(self.members):
-            process = self.process(member, stretch)
-            ends = (
-                (stretch.forwards[index], stretch.backwards[index])
-                if stretch
-                else smoother.open_ends(process)
-            )
-            result[index] = smoother.smooth(process, pieces, ends)[0][places]
-        result[..., :2] += self.centre
-        return result
+        return [Stretch.between(cuts, span, list(zip(*known, strict=True))) for span in spans]
 
-    def _drawn(
-        self, draws: np.ndarray, queries: np.ndarray, columns: int, rng: np.random.Generator
+    def _smoothed(
+        self,
+        draws: np.ndarray,
+        queries: np.ndarray,
+        *,
+        paths: int = 0,
+        moments: int = 0,
+        rng: np.random.Generator | None = None,
+        stretch: Stretch | None = None,
+    ) -> smoother.Readout:
+        """With so many columns of each."""
+        fixes, ends = EVERY_FIX, None
+        if stretch:
+            fixes = slice(stretch.first, stretch.last + 1)
+            ends = smoother.Messages(
+                np.array(stretch.forwards)[:, None], np.array(stretch.backwards)[:, None]
+            )
+        pieces = self._pieces(queries, fixes)
+        pieces = pieces._replace(pace=pieces.pace / self.interval)
+        readout = smoother.make_readout(len(draws), len(queries), paths, moments)._replace(origin=self.centre)
+        smoother.Smoother(pieces).run((self.process(draw, fixes) for draw in draws), readout, rng, ends)
+        return readout
+
+    @property
+    def _has_velocity(self) -> bool:
+        """A Brownian path has none."""
+        return not self.systems[:, :, 1, POSITION, POSITION].any()
+
+    def moments(
+        self, queries: np.ndarray, stretch: Stretch | None = None, draws: np.ndarray | None = None
     ) -> np.ndarray:
-        (pieces, places), result = self._split(queries), np.empty((len(draws), len(queries), columns))
-        for index, process in enumerate(map(self.process, draws)):
-            result[index] = smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0][
-                places, :columns
-            ]
-        result[..., :2] += self.centre
-        result[..., 2:] /= self.interval
-        return result
+        draws = self.members if draws is None else draws
+        return self._smoothed(draws, queries, moments=4, stretch=stretch).moments
 
     def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self._drawn(draws, queries, 2, rng)
+        return self._smoothed(draws, queries, paths=2, rng=rng).paths
 
     def motion(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
-        brownian = self.systems[:, :, 1, 0, 0].any()
-        return None if brownian else self._drawn(draws, queries, 4, rng)
+        return self._smoothed(draws, queries, paths=4, rng=rng).paths if self._has_velocity else None
+
+    def paths_and_moments(
+        self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        columns = 4 if velocity and self._has_velocity else 2
+        return self._smoothed(draws, queries, paths=columns, moments=4, rng=rng)[:2]

@@ -63,9 +63,10 @@ class Version1Ensemble(StateSpaceEnsemble):
     def excursions(self, draw: int, queries: np.ndarray) -> np.ndarray:
         return np.column_stack([np.interp(queries, self.node_times, axis) for axis in self.excursion[draw].T])
 
-    def occupancy_moments(self, queries: np.ndarray) -> np.ndarray:
-        moments = self.moments(queries)
-        spread_unseen_excursions(moments, queries, self.excursion[self.members], self.node_times, self.times)
+    def occupancy_moments(self, queries: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        draws = self.members if draws is None else draws
+        moments = self.moments(queries, draws=draws)
+        spread_unseen_excursions(moments, queries, self.excursion[draws], self.node_times, self.times)
         return moments
 
     def member(self, draw: int, fixes: slice = EVERY_FIX) -> Member:

@@ -21,6 +21,8 @@ from fmm_dask.model.sampler.schedule import Schedule
 from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT, RETURN, ErrorParameters, Movement
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace.pieces import at_every_edge
+from fmm_dask.numerics.lanes import LANES
 from fmm_dask.sensors import GPS
 
 CHAINS = 4
@@ -34,12 +36,22 @@ Arrays = dict[str, np.ndarray]
 def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: np.random.Generator) -> Arrays:
     """Advance the chain, and return its draws stacked by name."""
     grid, passed = target.grid, []
-    pieces = smoother.split(grid.timeline, grid.edges, range(len(grid.width)), grid.edges[:1])[0]
+    at_edges = smoother.Smoother(at_every_edge(grid.timeline, grid.edges))
     for draw in range(draws):
         log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[0][-1]
         passed.append((deepcopy(chain), log_posterior))
     # Between the sweeps, each would find its code gone from the processor's cache.
-    records = [_record(target, own, pieces, rng) | {"log_posterior": value} for own, value in passed]
+    records = []
+    for first in range(0, draws, LANES):
+        chains, values = zip(*passed[first : first + LANES], strict=True)
+        systems = [systems_of(target, own) for own in chains]
+        latents = [draw_latent(target, *pair, rng) for pair in zip(chains, systems, strict=True)]
+        readout = smoother.make_readout(len(chains), len(grid.edges), paths=4)
+        at_edges.run((process_of(target, *pair) for pair in zip(chains, latents, strict=True)), readout, rng)
+        for own, system, latent, motion, value in zip(
+            chains, systems, latents, readout.paths, values, strict=True
+        ):
+            records.append(_record(target, own, system, latent, motion, rng) | {"log_posterior": value})
     return {name: np.array([record[name] for record in records]) for name in records[0]}
 
 
@@ -107,11 +119,15 @@ def _path_length(target: Target, chain: Chain, chords: np.ndarray, velocity: np.
     return (np.where(chain.process.state == RETURN, chords, lengths) if target.shape.base else lengths).sum()
 
 
-def _record(target: Target, chain: Chain, pieces: smoother.Pieces, rng: np.random.Generator) -> dict:
-    fixes, grid, systems = target.fixes, target.grid, systems_of(target, chain)
-    latent = draw_latent(target, chain, systems, rng)
-    process = process_of(target, chain, latent)
-    path, velocity = np.hsplit(smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0], 2)
+def _record(
+    target: Target,
+    chain: Chain,
+    systems: np.ndarray,
+    latent: Arrays,
+    motion: np.ndarray,
+    rng: np.random.Generator,
+) -> dict:
+    fixes, grid, (path, velocity) = target.fixes, target.grid, np.hsplit(motion, 2)
     lengths, moves = _norms(np.diff(path, axis=0)), grid.width > 0
     probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
     coarse = fixes.group != GPS

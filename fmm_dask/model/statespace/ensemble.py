@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.ensemble import Ensemble, Stretch, spans_of
+from fmm_dask.model.ensemble import EVERY_FIX, Ensemble, Stretch, spans_of
 from fmm_dask.model.statespace import kalman, smoother
-
-EVERY_FIX = slice(None)
 
 
 class Member(NamedTuple):
@@ -36,10 +34,13 @@ class StateSpaceEnsemble(Ensemble):
         known = [smoother.bookends(*self.member(draw), cuts) for draw in self.members]
         return [Stretch.between(cuts, span, known) for span in spans]
 
-    def moments(self, queries: np.ndarray, stretch: Stretch | None = None) -> np.ndarray:
-        result = np.empty((len(self.members), len(queries), 4))
+    def moments(
+        self, queries: np.ndarray, stretch: Stretch | None = None, draws: np.ndarray | None = None
+    ) -> np.ndarray:
+        draws = self.members if draws is None else draws
+        result = np.empty((len(draws), len(queries), 4))
         fixes = slice(stretch.first, stretch.last + 1) if stretch else EVERY_FIX
-        for index, draw in enumerate(self.members):
+        for index, draw in enumerate(draws):
             member = self.member(draw, fixes)
             if stretch:
                 forward, backward = np.array(stretch.forwards[index]), np.array(stretch.backwards[index])

@@ -1,25 +1,28 @@
-"""The path at any times under one switching linear system: the two-filter smoother, and joint draws.
+"""The path at any times under switching linear systems: the two-filter smoother, and joint draws.
 
     p(state(t) | all fixes) ~ p(state(t) | earlier fixes) p(later fixes | state(t))
 
-Draws come from backward filtering and forward sampling. The times asked for split the cells into *pieces*,
-whose transitions are exact, so no time affects the answer at another.
+Draws come from backward filtering and forward sampling. Eight systems run at once, one in each lane.
+
+Their messages would overflow the processor's cache, so the pieces are taken in short *parts*. A first pass
+over whole cells leaves the backward message at each part's end, from which a second fills that part in.
 """
 
-import math
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.specification import RETURN, RETURN_RATE
+from fmm_dask.model.seeds import fill_with_normals
 from fmm_dask.model.statespace import steps
-from fmm_dask.model.statespace.switching import Timeline, discretise
-from fmm_dask.numerics.compiled import compiled
+from fmm_dask.model.statespace.pieces import Pieces, steady_returns
+from fmm_dask.model.statespace.switching import discretise
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
+from fmm_dask.numerics.lanes import LANES, gather, lane, load, splat, store, zeros
 
-_PIECES_AT_ONCE = 20_000  # bounds the memory
-_SLOTS = 251
-_COMPLETE = 36.0  # times the rate, after which a return has nothing left but rounding
+_PIECES_IN_A_PART = 128
+_MOST_KINDS, _LEAST_RECURRENCES = 48, 16  # of the times whose transitions are kept in a table
 _SAME_TIME = 1e-8  # relatively; equal pieces late in a long track differ by nearly this in rounding
 
 
@@ -33,162 +36,319 @@ class Process(NamedTuple):
     drift_sd: float = 0.0  # of the error's drift that is added to what is read out; 0 gives the path itself
 
 
-class Pieces(NamedTuple):
+class Messages(NamedTuple):
+    """What each process knows at some edges, as (process, edge, ...). A fix there counts as earlier."""
+
+    forward: np.ndarray
+    backward: np.ndarray
+
+
+class Readout(NamedTuple):
+    """Room for what is wanted at the queries, as (process, query, column). The rest have no columns."""
+
+    paths: np.ndarray  # a joint draw of x and y, and then perhaps its velocity
+    moments: np.ndarray  # x, y, var_x and var_y
+    origin: np.ndarray  # is added to each position
+
+
+def make_readout(count: int, queries: int, paths: int = 0, moments: int = 0) -> Readout:
+    return Readout(np.empty((count, queries, paths)), np.empty((count, queries, moments)), np.zeros(2))
+
+
+class _Lanes(NamedTuple):
+    """A `Process` for each lane."""
+
+    shape: steps.Shape
+    systems: np.ndarray  # (lane, hidden state, flat A and W)
+    state: np.ndarray  # (lane, cell)
+    observed: np.ndarray  # (lane, fix, steps.OBSERVATION)
+    drift_sd: np.ndarray  # (lane,)
+
+
+class _Pass(NamedTuple):
+    """Pieces in parts. `time` and `pace` are (process, piece, 1), where one process may stand for all."""
+
     cell: np.ndarray
-    time: np.ndarray  # for which its system runs
-    pace: np.ndarray  # of its system's clock at its end, over the real one
+    time: np.ndarray
+    pace: np.ndarray
     gain: np.ndarray
     fix_at: np.ndarray
-
-    def part(self, start: int, stop: int) -> "Pieces":
-        return Pieces(*(values[start:stop] for values in self))
-
-
-def split(
-    timeline: Timeline, edges: np.ndarray, cells: range, queries: np.ndarray
-) -> tuple[Pieces, np.ndarray]:
-    """The pieces of some cells, and the number of each sorted query among the pieces' edges."""
-    own = edges[cells.start : cells.stop + 1]
-    merged = np.concatenate([own, queries.clip(own[0], own[-1])])
-    order = np.argsort(merged, kind="stable")
-    cell = np.minimum(cells.start + np.cumsum(order[:-1] < len(own)) - 1, cells.stop - 1)
-    width = edges[cell + 1] - edges[cell]
-    share = np.divide(np.diff(merged[order]), width, out=np.zeros(len(cell)), where=width > 0)
-    fix_at = np.where(order[1:] < len(own), timeline.fix_at[cell], -1)
-    gain = timeline.gain[cell]
-    pieces = Pieces(cell, share * timeline.widths[timeline.kind[cell]], 1 / gain, gain, fix_at)
-    return pieces, np.flatnonzero(order >= len(own))
+    query_at: np.ndarray
+    kind: np.ndarray  # shared by pieces whose time recurs, or else -1
+    bounds: np.ndarray  # (part + 1,)
 
 
-@compiled
-def _steady_returns(state: np.ndarray, pieces: Pieces) -> None:
-    """Warp the clock within each run of returning pieces, so that the animal keeps a steady speed.
+class _Scratch(NamedTuple):
+    table: np.ndarray  # (kind, hidden state, lane, ...) transitions, worked out when first needed
+    known: np.ndarray  # (kind, hidden state)
+    starts: np.ndarray  # (lane,) for `gather`
+    # These hold lanes.
+    system: np.ndarray
+    fix: np.ndarray
+    normals: np.ndarray
+    transitions: np.ndarray  # (piece, ...) of one part
+    backward: np.ndarray  # (edge, ...) of one part, each without its own fix
+    with_fix: np.ndarray
 
-    An exponential return would start with a rush. A run ends at a fix, so the fixes' density is as it was.
-    """
-    first, whole = 0, 0.0
-    for last in range(len(pieces.cell)):
-        if state[pieces.cell[last]] != RETURN:
-            first = last + 1
+
+@compiled_in_place
+def _gather(values: np.ndarray, row: int, starts: np.ndarray, out: np.ndarray) -> None:
+    """Lanes from (process, row, entry) values. Any spare lanes repeat the last."""
+    processes, rows, entries = values.shape
+    for own in range(LANES):
+        starts[own] = (min(own, processes - 1) * rows + row) * entries
+    gather(values, starts, entries, out)
+
+
+@compiled_in_place
+def _scatter(lanes: np.ndarray, row: int, out: np.ndarray) -> None:
+    for own in range(len(out)):
+        for entry in range(out.shape[2]):
+            out[own, row, entry] = lane(lanes, entry, own)
+
+
+@compiled_in_place
+def _gather_systems(lanes: _Lanes, cell: int, starts: np.ndarray, out: np.ndarray) -> None:
+    _, states, entries = lanes.systems.shape
+    for own in range(LANES):
+        starts[own] = (own * states + lanes.state[own, cell]) * entries
+    gather(lanes.systems, starts, entries, out)
+
+
+@compiled_without_allocation
+def _fill_transitions(lanes: _Lanes, pieces: _Pass, start: int, stop: int, scratch: _Scratch) -> None:
+    table, system, starts = scratch.table, scratch.system, scratch.starts
+    _, states, _, entries = table.shape
+    for piece in range(start, stop):
+        cell, kind, out = pieces.cell[piece], pieces.kind[piece], scratch.transitions[piece - start]
+        if kind < 0:
+            # Each lane may have a time of its own, so that goes into its rates.
+            _gather(pieces.time, piece, starts, out)
+            _gather_systems(lanes, cell, starts, system)
+            for entry in range(system.size):
+                store(system, entry, load(system, entry) * out[0])
+            discretise(lanes.shape, system, 1.0, out)
             continue
-        whole += pieces.time[last]
-        if last + 1 < len(pieces.cell) and pieces.fix_at[last] < 0 and state[pieces.cell[last + 1]] == RETURN:
-            continue
-        if whole > 0:
-            least, left = math.exp(-min(RETURN_RATE * whole, _COMPLETE)), whole
-            speed, before = (1 - least) / whole, 1.0  # in shares of the way
-            for piece in range(first, last + 1):
-                left = max(left - pieces.time[piece], 0.0) if piece < last else 0.0
-                after = min(least + speed * left, before)
-                pieces.time[piece] = math.log(before / after) / RETURN_RATE
-                pieces.pace[piece] *= speed / (RETURN_RATE * after)
-                before = after
-            # The velocity's modes must still run for the whole time.
-            pieces.time[last] += max(whole - _COMPLETE / RETURN_RATE, 0.0)
-        first, whole = last + 1, 0.0
+        for own in range(LANES):
+            state = lanes.state[own, cell]
+            if not scratch.known[kind, state]:
+                _gather(lanes.systems, state, starts, system)
+                discretise(lanes.shape, system, pieces.time[0, piece, 0], out)
+                for each in range(LANES):
+                    for entry in range(entries):
+                        table[kind, state, each, entry] = lane(out, entry, each)
+                scratch.known[kind, state] = True
+        for own in range(LANES):
+            starts[own] = ((kind * states + lanes.state[own, cell]) * LANES + own) * entries
+        gather(table, starts, entries, out)
 
 
-@compiled
-def _filter_backward(process: Process, pieces: Pieces, transitions: np.ndarray, backward: np.ndarray) -> None:
-    """Fill the transitions, and from the last edge's message the others, each without its own fix."""
-    shape, systems, with_fix = process.shape, process.systems, backward[0].copy()
-    # Few times recur, so a hash table by state and time holds the piece whose transition was worked out.
-    known = np.full((len(systems), _SLOTS), -1)
-    for piece in range(len(pieces.cell) - 1, -1, -1):
-        cell, time, fix = pieces.cell[piece], pieces.time[piece], pieces.fix_at[piece]
-        state, transition, later = process.state[cell], transitions[piece], backward[piece + 1]
-        slot = int(time * 7919) % _SLOTS
-        twin = known[state, slot]
-        if twin >= 0 and abs(pieces.time[twin] - time) <= _SAME_TIME * time:
-            for entry in range(len(transition)):
-                transition[entry] = transitions[twin, entry]
-        else:
-            discretise(shape, systems[state], time, transition)
-            known[state, slot] = piece
-        if fix >= 0:
-            steps.update_backward(shape, process.observed[fix], later, with_fix)
-        steps.predict_backward(
-            shape, transition, pieces.gain[piece], with_fix if fix >= 0 else later, backward[piece]
-        )
+@compiled_without_allocation
+def _filter_backward(lanes: _Lanes, pieces: _Pass, part: int, messages: Messages, scratch: _Scratch) -> None:
+    """Fill in a part's transitions and backward messages, from the message at its end."""
+    start, count = pieces.bounds[part], pieces.bounds[part + 1] - pieces.bounds[part]
+    _fill_transitions(lanes, pieces, start, start + count, scratch)
+    _gather(messages.backward, part + 1, scratch.starts, scratch.backward[count])
+    for place in range(count - 1, -1, -1):
+        piece, transition, later = start + place, scratch.transitions[place], scratch.backward[place + 1]
+        if pieces.fix_at[piece] >= 0:
+            _gather(lanes.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
+            steps.update_backward(lanes.shape, scratch.fix, later, scratch.with_fix)
+            later = scratch.with_fix
+        steps.predict_backward(lanes.shape, transition, pieces.gain[piece], later, scratch.backward[place])
 
 
-@compiled
+@compiled_in_place
+def _write(readout: Readout, values: np.ndarray, query: int, out: np.ndarray) -> None:
+    for axis in range(2):
+        values[axis] += readout.origin[axis]
+    _scatter(values, query, out)
+
+
+@compiled_without_allocation
 def _filter_forward(
-    process: Process,
-    pieces: Pieces,
-    transitions: np.ndarray,
-    backward: np.ndarray,
+    lanes: _Lanes,
+    pieces: _Pass,
+    part: int,
     forward: np.ndarray,
     normals: np.ndarray,
-    out: np.ndarray,
+    readout: Readout,
+    scratch: _Scratch,
 ) -> None:
-    """Carry `forward` to each piece's end, and leave in `out` the moments there, or with `normals` a draw."""
-    shape = process.shape
-    for piece in range(len(pieces.cell)):
-        cell, fix, gain = pieces.cell[piece], pieces.fix_at[piece], pieces.gain[piece]
-        state = process.state[cell]
-        steps.predict(shape, transitions[piece], gain, forward, forward)
-        if fix >= 0:
-            steps.update(shape, process.observed[fix], forward, forward)
+    """Carry `forward` over a part. It yields the moments, or with `normals` a draw that it is then given."""
+    shape, start, values, drift_sd = lanes.shape, pieces.bounds[part], scratch.fix, load(lanes.drift_sd, 0)
+    for piece in range(start, pieces.bounds[part + 1]):
+        gain, query, backward = (
+            pieces.gain[piece],
+            pieces.query_at[piece],
+            scratch.backward[piece - start + 1],
+        )
+        steps.predict(shape, scratch.transitions[piece - start], gain, forward, forward)
+        if pieces.fix_at[piece] >= 0:
+            _gather(lanes.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
+            steps.update(shape, scratch.fix, forward, forward)
+        if query < 0:
+            continue
         if len(normals):
-            steps.draw(shape, forward, backward[piece + 1], normals[piece], forward)
-            x, y, east, north = steps.motion(
-                shape, process.systems[state, 0], gain, forward, process.drift_sd
-            )
-            east, north = east * pieces.pace[piece], north * pieces.pace[piece]
+            _gather(normals, query, scratch.starts, scratch.normals)
+            steps.draw(shape, forward, backward, scratch.normals, forward)
+            if readout.paths.shape[2] > 2:
+                _gather_systems(lanes, pieces.cell[piece], scratch.starts, scratch.system)
+            values[0], values[1], east, north = steps.motion(shape, scratch.system, gain, forward, drift_sd)
+            _gather(pieces.pace, piece, scratch.starts, values[2:])
+            values[2], values[3] = east * values[2], north * values[2]
+            _write(readout, values, query, readout.paths)
         else:
-            x, y, east, _, north = steps.locate(shape, forward, backward[piece + 1], process.drift_sd)
-            east, north = max(east, 0.0), max(north, 0.0)
-        out[piece, 0], out[piece, 1], out[piece, 2], out[piece, 3] = x, y, east, north
+            values[0], values[1], var_x, _, var_y = steps.locate(shape, forward, backward, drift_sd)
+            values[2], values[3] = max(var_x, 0.0), max(var_y, 0.0)
+            _write(readout, values, query, readout.moments)
 
 
 @compiled
-def _open_ends(process: Process, forward: np.ndarray, backward: np.ndarray) -> None:
-    steps.initialise(process.shape, process.observed[0], forward)
-    steps.flat_message(process.shape, backward)
+def _smooth(
+    lanes: _Lanes,
+    passes: tuple[_Pass, _Pass],
+    lengths: tuple[int, int, int, int, int],
+    open_ends: bool,
+    messages: Messages,
+    normals: np.ndarray,
+    readout: Readout,
+) -> None:
+    """`messages` are at the parts' bounds. Unless the ends are open, the first and the last are given."""
+    (cells, pieces), (kinds, longest, transition, forward, backward) = passes, lengths
+    shape, like, states, parts = lanes.shape, splat(0.0), lanes.systems.shape[1], len(pieces.bounds) - 1
+    scratch = _Scratch(
+        np.empty((kinds, states, LANES, transition)),
+        np.zeros((kinds, states), np.bool_),
+        np.empty(LANES, np.int64),
+        zeros((2, len(shape.states), len(shape.states)), like),
+        zeros((steps.OBSERVATION,), like),
+        zeros((normals.shape[2],), like),
+        zeros((longest, transition), like),
+        zeros((longest + 1, backward), like),
+        zeros((backward,), like),
+    )
+    filtered, drawn = zeros((forward,), like), zeros((forward,), like)
+    if open_ends:
+        _gather(lanes.observed, 0, scratch.starts, scratch.fix)
+        steps.initialise(shape, scratch.fix, filtered)
+        _scatter(filtered, 0, messages.forward)
+        steps.flat_message(shape, scratch.with_fix)
+        _scatter(scratch.with_fix, parts, messages.backward)
+    for part in range(parts - 1, -1, -1):
+        _filter_backward(lanes, cells, part, messages, scratch)
+        _scatter(scratch.backward[0], part, messages.backward)
+    _gather(messages.forward, 0, scratch.starts, filtered)
+    _gather(messages.forward, 0, scratch.starts, drawn)
+    for part in range(parts):
+        _filter_backward(lanes, pieces, part, messages, scratch)
+        if len(normals):
+            _filter_forward(lanes, pieces, part, drawn, normals, readout, scratch)
+        if readout.moments.shape[2] or not len(normals):
+            _filter_forward(lanes, pieces, part, filtered, normals[:0], readout, scratch)
+            _scatter(filtered, part + 1, messages.forward)
 
 
-def open_ends(process: Process) -> tuple[np.ndarray, np.ndarray]:
-    """The forward message at the first fix and the backward message at the last."""
-    forward, backward = map(np.empty, steps.lengths(process.shape)[1:])
-    _open_ends(process, forward, backward)
-    return forward, backward
+def _kinds(time: np.ndarray) -> np.ndarray:
+    rounded = np.round(np.log(np.maximum(time, 1e-300)) / _SAME_TIME)
+    _, value, counts = np.unique(rounded, return_inverse=True, return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[: min((counts >= _LEAST_RECURRENCES).sum(), _MOST_KINDS)]
+    kind = np.full(len(counts), -1)
+    kind[commonest] = np.arange(len(commonest))
+    return kind[value]
 
 
-def _backward(process: Process, pieces: Pieces, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    transitions = np.empty((len(pieces.cell), steps.lengths(process.shape)[0]))
-    backward = np.empty((len(pieces.cell) + 1, len(last)))
-    backward[-1] = last
-    _filter_backward(process, pieces, transitions, backward)
-    return transitions, backward
+class Smoother:
+    """For any processes on these pieces. It can keep their messages at the sorted edges `cuts`."""
+
+    def __init__(self, pieces: Pieces, cuts: np.ndarray | None = None) -> None:
+        count, self._pieces = len(pieces.cell), pieces
+        self._cuts = np.array([0, count]) if cuts is None else cuts
+        bounds = np.union1d(np.arange(0, count, _PIECES_IN_A_PART), [*self._cuts, count])
+        # The first pass joins a cell's pieces again, as far as the parts allow.
+        starts = np.diff(pieces.cell, prepend=-1) != 0
+        starts[1:] |= pieces.fix_at[:-1] >= 0
+        starts[bounds[:-1]] = True
+        self._first = first = np.flatnonzero(starts)
+        last, joined = np.append(first[1:], count) - 1, np.add.reduceat(pieces.time, first)
+        kind = _kinds(np.append(joined, pieces.time))
+        self._kinds = int(kind.max()) + 1
+        whole = Pieces(*(values[last] for values in pieces))._replace(time=joined)
+        self._passes = (
+            self._pass(whole, kind[: len(first)], np.append(first, count).searchsorted(bounds)),
+            self._pass(pieces, kind[len(first) :], bounds),
+        )
+
+    @staticmethod
+    def _pass(pieces: Pieces, kind: np.ndarray, bounds: np.ndarray) -> _Pass:
+        return _Pass(
+            *pieces._replace(time=pieces.time[None, :, None], pace=pieces.pace[None, :, None]), kind, bounds
+        )
+
+    def _passes_of(self, processes: list[Process]) -> tuple[_Pass, _Pass]:
+        if not processes[0].shape.base:
+            return self._passes
+        time, pace = (np.tile(row, (len(processes), 1)) for row in (self._pieces.time, self._pieces.pace))
+        for process, *clock in zip(processes, time, pace, strict=True):
+            steady_returns(process.state, self._pieces, *clock)
+        (cells, pieces), changed = self._passes, (time != self._pieces.time).any(0)
+        joined = np.add.reduceat(time, self._first, axis=1)[..., None]
+        return (
+            cells._replace(
+                time=joined, kind=np.where(np.maximum.reduceat(changed, self._first), -1, cells.kind)
+            ),
+            pieces._replace(
+                time=time[..., None], pace=pace[..., None], kind=np.where(changed, -1, pieces.kind)
+            ),
+        )
+
+    def run_lanes(
+        self, processes: list[Process], readout: Readout, normals: np.ndarray, ends: Messages | None = None
+    ) -> Messages:
+        """For up to `LANES` processes. `normals` are (process, query, 2 * states), or none for no draw."""
+        shape, count, bounds = processes[0].shape, len(processes), self._passes[1].bounds
+        _, systems, *others = zip(*processes, *processes[-1:] * (LANES - count), strict=True)
+        lanes = _Lanes(shape, np.reshape(systems, (LANES, len(systems[0]), -1)), *map(np.array, others))
+        lengths = steps.lengths(shape)
+        messages = Messages(*(np.empty((count, len(bounds), length)) for length in lengths[1:]))
+        if ends:
+            messages.forward[:, 0], messages.backward[:, -1] = ends.forward[:, 0], ends.backward[:, -1]
+        passes = self._passes_of(processes)
+        _smooth(
+            lanes,
+            passes,
+            (self._kinds, _PIECES_IN_A_PART, *lengths),
+            ends is None,
+            messages,
+            normals,
+            readout,
+        )
+        return Messages(*(values[:, bounds.searchsorted(self._cuts)] for values in messages))
+
+    def run(
+        self,
+        processes: Iterable[Process],
+        readout: Readout,
+        rng: np.random.Generator | None = None,
+        ends: Messages | None = None,
+    ) -> Messages:
+        """Fill the `readout`, whose paths need `rng`. Without `ends` the pieces are a whole track."""
+        messages, normals = [], None
+        for rows, some in _in_lanes(processes):
+            if normals is None:
+                size = len(some) if rng else 0, readout.paths.shape[1], 2 * len(some[0].shape.states)
+                normals = np.empty(size, np.float32)
+            if rng:
+                for own in normals[: len(some)]:
+                    fill_with_normals(own.ravel(), rng)
+            part = readout._replace(paths=readout.paths[rows], moments=readout.moments[rows])
+            given = Messages(ends.forward[rows], ends.backward[rows]) if ends else None
+            messages.append(self.run_lanes(some, part, normals[: len(some)], given))
+        return Messages(*map(np.concatenate, zip(*messages, strict=True)))
 
 
-def smooth(
-    process: Process,
-    pieces: Pieces,
-    ends: tuple[np.ndarray, np.ndarray],
-    rng: np.random.Generator | None = None,
-    cuts: np.ndarray | None = None,
-) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
-    """At each piece's end (x, y, var_x, var_y), or with `rng` a joint draw of (x, y) and its velocity.
-
-    `ends` are the messages at the first and last edge. Also returns both messages at the sorted edges `cuts`.
-    """
-    if process.shape.base:
-        pieces = pieces._replace(time=pieces.time.copy(), pace=pieces.pace.copy())
-        _steady_returns(process.state, pieces)
-    count, wanted = len(pieces.cell), [] if cuts is None else cuts.tolist()
-    bounds = sorted({*range(0, count, _PIECES_AT_ONCE), *wanted, count})
-    parts = [pieces.part(*pair) for pair in pairwise(bounds)]
-    backwards = [np.array(ends[1])]
-    for part in parts[:0:-1]:
-        backwards.append(_backward(process, part, backwards[-1])[1][0].copy())
-    forward, out, messages = np.array(ends[0]), np.empty((count, 4)), {}
-    for start, part, last in zip(bounds, parts, backwards[::-1], strict=False):
-        transitions, backward = _backward(process, part, last)
-        messages[start] = forward.copy(), backward[0].copy()
-        size = (len(part.cell), 2 * len(process.shape.states))
-        normals = np.empty((0, 0)) if rng is None else rng.standard_normal(size)
-        _filter_forward(process, part, transitions, backward, forward, normals, out[start:])
-    messages[count] = forward, backwards[0]
-    return out, [messages[cut][0] for cut in wanted], [messages[cut][1] for cut in wanted]
+def _in_lanes(processes: Iterable[Process]) -> Iterator[tuple[slice, list[Process]]]:
+    remaining, start = iter(processes), 0
+    while some := list(islice(remaining, LANES)):
+        yield slice(start, start + len(some)), some
+        start += len(some)

@@ -15,6 +15,7 @@ from fmm_dask.model.sampler import gibbs, recording, starting, warming
 from fmm_dask.model.sampler.target import make_target
 from fmm_dask.model.specification import RANGE_TIME, SPIKE_RATES, WIDEST_SPIKE
 from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace.pieces import split
 from tests.reference import dense_switching
 
 ERROR, AWAY = 5.0, [900, 500]
@@ -48,8 +49,9 @@ def draw_latent(target, chain):
 def path_at(target, chain, times, rng=None):
     """The mean, or with `rng` a draw."""
     process, grid = recording.process_of(target, chain, draw_latent(target, chain)), target.grid
-    pieces, places = smoother.split(grid.timeline, grid.edges, range(len(grid.width)), np.add(times, 20.0))
-    return smoother.smooth(process, pieces, smoother.open_ends(process), rng)[0][places - 1, :2]
+    readout = smoother.make_readout(1, len(times), paths=2, moments=4)
+    smoother.Smoother(split(grid.timeline, grid.edges, np.add(times, 20.0))).run([process], readout, rng)
+    return readout.paths[0] if rng else readout.moments[0, :, :2]
 
 
 def sampled(target):

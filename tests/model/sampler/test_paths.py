@@ -67,6 +67,18 @@ def test_velocities_are_in_metres_for_each_unit_of_the_tracks_time(bank):
     )
 
 
+@pytest.mark.parametrize("shape", [GPS_SHAPE, ARGOS_SHAPE], ids=["gps", "argos"])
+def test_one_pass_gives_the_paths_and_the_moments_that_two_would(bank, shape):
+    ensemble, draws = make_ensemble(bank, "resident", shape)[1], np.array([1, 0, 1] * 4)
+    paths, moments = ensemble.paths_and_moments(draws, QUERIES, np.random.default_rng(0))
+    motion = ensemble.paths_and_moments(draws, QUERIES, np.random.default_rng(0), velocity=True)[0]
+    np.testing.assert_array_equal(paths, ensemble.paths(draws, QUERIES, np.random.default_rng(0)))
+    np.testing.assert_array_equal(motion, ensemble.motion(draws, QUERIES, np.random.default_rng(0)))
+    np.testing.assert_array_equal(moments, ensemble.occupancy_moments(QUERIES, draws))
+    np.testing.assert_allclose(moments, ensemble.moments(QUERIES)[draws], rtol=1e-9)
+    assert len(np.unique(paths[:, 5, 0])) == len(draws)
+
+
 def test_brownian_paths_have_no_velocity(bank):
     ensemble = make_ensemble(bank, "bm", GPS_SHAPE)[1]
     assert ensemble.motion(ensemble.members, QUERIES, np.random.default_rng(0)) is None

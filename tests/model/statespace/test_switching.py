@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from fmm_dask.model.statespace import steps, switching
-from fmm_dask.model.statespace.switching_smoother import open_ends
 from tests.model.switching_cases import CASES, USUAL_MOVEMENT, make_case
 from tests.reference import dense_switching
 
@@ -74,7 +73,8 @@ def test_a_block_is_scored_as_the_whole_track_would_be(case):
     switching.filter_backward(model, backward)
     whole, gap = dense_log_likelihood(case), case.grid.first_cell[11]
     for start, end in [(0, 3), (3, 4), (7, 15), (gap + 30, gap + 65), (cells - 3, cells)]:
-        forward = open_ends(case.process)[0]
+        forward = np.empty_like(spare)
+        switching.spread_unobserved(model._replace(state=model.state[:0]), forward)
         switching.filter_cells(model, 0, start, forward, forward, True)
         state, reach = case.state.copy(), case.reach.copy()
         state[start:end], reach[start:end] = (state[start:end] + 2) % 5, (reach[start:end] + 1) % 3

@@ -5,6 +5,9 @@ from fmm_dask.model.rate.cells import make_grid
 from fmm_dask.model.specification import RETURN, RETURN_RATE
 from fmm_dask.model.statespace import steps
 from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace.pieces import split
+from fmm_dask.model.statespace.switching import Timeline
+from fmm_dask.numerics.lanes import LANES
 from tests.model.switching_cases import ARGOS_SHAPE, CASES, TIMES, USUAL_MOVEMENT, make_case
 
 # The first and last fix, a tie, inside the burst, one time twice, and in and at both ends of the gap.
@@ -17,15 +20,14 @@ def case(request, bank):
     return make_case(bank, *request.param)
 
 
-def split(case, queries, first=0, last=-1):
-    cells = range(*case.grid.first_cell[[first, last]])
-    pieces, places = smoother.split(case.grid.timeline, case.grid.edges, cells, queries)
-    return pieces, places - 1
+def smoother_of(case, queries, cuts=None):
+    return smoother.Smoother(split(case.grid.timeline, case.grid.edges, queries), cuts)
 
 
 def smooth(case, queries, rng=None):
-    pieces, places = split(case, queries)
-    return smoother.smooth(case.process, pieces, smoother.open_ends(case.process), rng)[0][places]
+    readout = smoother.make_readout(1, len(queries), paths=4, moments=4)
+    smoother_of(case, queries).run([case.process], readout, rng)
+    return readout.paths[0] if rng else readout.moments[0]
 
 
 def assert_moments(found, mean, covariance):
@@ -33,26 +35,18 @@ def assert_moments(found, mean, covariance):
     np.testing.assert_allclose(found[:, 2:].ravel(), covariance.diagonal(), rtol=1e-4)
 
 
-class UnitNormals:
-    """In place of a generator: all zeros but for a 1 at `place`. A draw is linear in its normals."""
-
-    def __init__(self, place):
-        self.place, self.used = place, 0
-
-    def standard_normal(self, size):
-        numbers = self.used + np.arange(np.prod(size)).reshape(size)
-        self.used += numbers.size
-        return (numbers == self.place).astype(float)
-
-
 def moments_of_draws(case, queries):
-    """The exact mean and a root of the covariance of what is drawn, as (query, 4) and (query, 4, normal)."""
-    (pieces, places), ends = split(case, queries), smoother.open_ends(case.process)
-    mean = smoother.smooth(case.process, pieces, ends, zeros := UnitNormals(-1))[0][places]
-    draws = [
-        smoother.smooth(case.process, pieces, ends, UnitNormals(k))[0][places] for k in range(zeros.used)
-    ]
-    return mean, np.stack(draws, axis=-1) - mean[..., None]
+    """The exact mean and a root of the covariance of what is drawn, as (query, 4) and (query, 4, normal).
+
+    A draw is linear in its normals, so each is set to 1 in turn.
+    """
+    size, own, draws = len(queries) * 2 * len(case.shape.states), smoother_of(case, queries), []
+    units = np.eye(size + 1, size, -1, np.float32).reshape(size + 1, len(queries), -1)
+    for normals in np.split(units, range(LANES, size + 1, LANES)):
+        readout = smoother.make_readout(len(normals), len(queries), paths=4)
+        own.run_lanes([case.process] * len(normals), readout, normals)
+        draws.extend(readout.paths)
+    return draws[0], np.stack(draws[1:], axis=-1) - draws[0][..., None]
 
 
 def test_moments_match_dense(case):
@@ -67,22 +61,39 @@ def test_moments_keep_their_digits_far_from_the_origin(bank, kind):
     assert_moments(found - shift[:4], *case.dense_posterior(QUERIES))
 
 
+@pytest.mark.parametrize("kind", CASES)
+def test_each_lane_has_its_own_process_where_times_recur_and_where_they_do_not(bank, kind):
+    """Eleven processes fill the lanes once, and then leave some spare."""
+    movements = [USUAL_MOVEMENT._replace(log_fast_time=seed / 4 - 3) for seed in range(11)]
+    cases = [make_case(bank, *kind, movement, seed) for seed, movement in enumerate(movements)]
+    queries = np.sort([*QUERIES, *np.arange(0, 3, 1 / 9)])
+    readout = smoother.make_readout(len(cases), len(queries), moments=4)
+    smoother_of(cases[0], queries).run([case.process for case in cases], readout)
+    for found, case in zip(readout.moments, cases, strict=True):
+        assert_moments(found, *case.dense_posterior(queries))
+
+
 def test_a_stretch_needs_only_the_messages_at_its_ends(case):
-    cuts, whole = np.array([0, 4, 5, 12, len(TIMES) - 1]), smooth(case, QUERIES)
-    pieces, ends = split(case, np.empty(0))[0], smoother.open_ends(case.process)
-    _, forwards, backwards = smoother.smooth(case.process, pieces, ends, cuts=case.grid.first_cell[cuts])
+    cuts, whole, grid = np.array([0, 4, 5, 12, len(TIMES) - 1]), smooth(case, QUERIES), case.grid
+    edges = grid.first_cell[cuts]
+    known = smoother_of(case, np.empty(0), edges).run([case.process], smoother.make_readout(1, 0))
     for first, last in [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (3, 4)]:
         inside = (TIMES[cuts[first]] <= QUERIES) & (TIMES[cuts[last]] >= QUERIES)
-        pieces, places = split(case, QUERIES[inside], cuts[first], cuts[last])
-        alone = smoother.smooth(case.process, pieces, (forwards[first], backwards[last]))[0][places]
+        cells = slice(edges[first], edges[last])
+        timeline = Timeline(*(values[cells] for values in grid.timeline[:3]), *grid.timeline[3:])
+        pieces = split(timeline, grid.edges[cells.start : cells.stop + 1], QUERIES[inside])
+        process = case.process._replace(state=case.process.state[cells])
+        ends = smoother.Messages(known.forward[:, [first]], known.backward[:, [last]])
+        alone = smoother.make_readout(1, inside.sum(), moments=4)
+        smoother.Smoother(pieces).run([process], alone, ends=ends)
         assert inside.any()
-        np.testing.assert_allclose(alone, whole[inside], rtol=1e-6)
+        np.testing.assert_allclose(alone.moments[0], whole[inside], rtol=1e-6)
 
 
 @pytest.mark.parametrize("at_once", [1, 7])
 def test_working_in_parts_changes_nothing(case, at_once, monkeypatch):
     whole = smooth(case, QUERIES), smooth(case, QUERIES, np.random.default_rng(0))
-    monkeypatch.setattr(smoother, "_PIECES_AT_ONCE", at_once)
+    monkeypatch.setattr(smoother, "_PIECES_IN_A_PART", at_once)
     np.testing.assert_allclose(smooth(case, QUERIES), whole[0], rtol=1e-6)
     np.testing.assert_allclose(smooth(case, QUERIES, np.random.default_rng(0)), whole[1], atol=1e-3)
 
