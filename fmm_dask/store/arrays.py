@@ -1,7 +1,9 @@
 """One variable to and from the files of a Zarr 3 array, as xarray lays it out.
 
-A run's arrays are small and many, and Zarr's own machinery takes ten times as long over each as its codecs
-do. This knows only what a run needs: chunks along the first axis, numbers, times and text.
+A run's arrays are small and many. Zarr takes 25 ms to read one animal's 43, against 3 ms here, which would
+add 4 s to each pass over 200 animals, and its import would add 0.2 s to `summary`. Through xarray, writing
+them takes 54 ms against 2 ms. This knows only what a run needs: chunks along the first axis, numbers, times
+and text.
 """
 
 import json

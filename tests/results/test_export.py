@@ -226,3 +226,10 @@ def test_running_out_of_space_is_explained_and_leaves_nothing(tmp_path):
 def test_an_os_error_in_the_block_is_explained(tmp_path):
     with pytest.raises(FmmError, match="No space left"), atomic_output(tmp_path / "report.html"):
         raise OSError(28, "")
+
+
+@pytest.mark.parametrize("name", ["a,b", 'the "big" one', "a;b", "two\nlines", "-12.5", "a=1"])
+def test_any_other_name_stays_one_cell_as_it_is(tmp_path, name):
+    write_table(pd.DataFrame({"id": [name, "plain"], name: [1.5, None]}), tmp_path / "a.csv")
+    with open(tmp_path / "a.csv", newline="") as stream:
+        assert list(csv.reader(stream)) == [["id", name], [name, "1.5"], ["plain", ""]]

@@ -1,6 +1,5 @@
 """CSV and its relatives, in any encoding, read a block at a time."""
 
-import codecs
 import csv
 import io
 import re
@@ -11,8 +10,9 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from fmm_dask.errors import InputError, quoted
+from fmm_dask.errors import InputError
 from fmm_dask.files import limits
+from fmm_dask.files.text import CODE_PAGES, decoded
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header, usual_width
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Table, tidy
@@ -24,56 +24,25 @@ BLOCK_CHARACTERS = 4_000_000
 FAST_PATH_CHARACTERS = 200_000
 # The comma comes last because it also turns up inside numbers and dates.
 _DELIMITERS = "\t;|,"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# Latin-1 fills the five holes of cp1252, so that different bytes stay different names.
-_CP1252 = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
-
-
-def _encoding(start: bytes, given: str | None) -> str | None:
-    """The encoding that the file marks or the user gave."""
-    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if marked:
-        return marked
-    if given:
-        try:
-            io.TextIOWrapper(io.BytesIO(), given)
-        except LookupError:
-            raise InputError(f"--encoding {quoted(given)} is unknown. Try utf-8, cp1252 or cp1250.") from None
-        return given
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 class _Text:
     """A file's text with Unix line ends, in blocks of whole rows."""
 
     def __init__(self, source: str, opener: Opener, encoding: str | None) -> None:
-        self.source, self.opener = source, opener
+        self.source, self.opener, data = source, opener, bytearray()
         with opener() as stream:
-            self.encoding = _encoding(stream.read(1024), encoding)
-        self.assumed_code_page = False
+            while block := stream.read(BLOCK_CHARACTERS):
+                data += block
+                limits.check_size(source, len(data), limits.MAX_UNPACKED_BYTES, unpacked=True)
+        # Only the encoding is kept, so that a large file is not in memory beside its columns.
+        self.encoding = decoded(source, data, encoding).encoding
 
     def blocks(self, size: int) -> Iterator[str]:
-        errors, total = "strict" if self.encoding else "surrogateescape", 0
-        try:
-            with io.TextIOWrapper(self.opener(), self.encoding or "utf-8", errors) as text:
-                while block := text.read(size):
-                    block = self._finish_row(block, text)
-                    total += len(block)
-                    limits.check_size(self.source, total, limits.MAX_UNPACKED_BYTES, unpacked=True)
-                    yield self._legacy_decoded(block.replace("\0", ""))  # loggers pad with NUL
-        except UnicodeError:
-            raise InputError(
-                f"{self.source} is not valid {self.encoding} text. Save it as UTF-8 or correct --encoding."
-            ) from None
+        with io.TextIOWrapper(self.opener(), self.encoding) as text:
+            while block := text.read(size):
+                # Loggers pad with NUL, and each of several joined files may have a byte order mark.
+                yield self._finish_row(block, text).replace("\0", "").replace("\ufeff", "")
 
     def _finish_row(self, block: str, text: IO[str]) -> str:
         lines, quotes = [block], block.count('"')
@@ -84,14 +53,6 @@ class _Text:
             if len(lines[-1]) == limits.MAX_LINE_CHARACTERS:
                 raise InputError(f"{self.source} is not a table: it has a line of over a million characters.")
         return "".join(lines)
-
-    def _legacy_decoded(self, block: str) -> str:
-        """Bytes that were not UTF-8 as cp1252, one by one, since joined files may mix the two."""
-        if self.encoding or block.isascii():
-            return block
-        block, count = re.subn("[\udc80-\udcff]", lambda found: _CP1252[found[0]], block)
-        self.assumed_code_page |= count > 0
-        return block
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -217,11 +178,11 @@ def read_delimited(source: str, opener: Opener, options: ReadOptions) -> Table:
                 piece.append(tidy(column))
             numbers.append(row_numbers)
             line += count
-        table.assumed_code_page = text.assumed_code_page
         return [pa.concat_arrays(pieces.pop(0)) for _ in wanted], np.concatenate(numbers)
 
     def preview(position: int) -> list[str]:
         return [row[position] for row in rows[header.first_data :] if position < len(row)]
 
-    table = Table(source, names, fetch, delimiter=delimiter, preview=preview)
+    is_assumed = options.encoding is None and text.encoding in CODE_PAGES
+    table = Table(source, names, fetch, delimiter=delimiter, assumed_code_page=is_assumed, preview=preview)
     return table

@@ -223,10 +223,30 @@ def test_a_code_page_is_assumed_aloud(tmp_path):
             read_tracks(path, ReadOptions(encoding=encoding))
 
 
-def test_stray_bytes_spoil_nothing_else(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        (name, code)
+        for name in ("Волк", "熊1", "ÄÖÜ")
+        for code in ("utf-8", "utf-8-sig", "utf-16-be", "utf-32")
+    ]
+    + [("Zoë", "cp1252"), ("O\u2019Neil", "cp1252"), ("Éa\x81", "latin-1")],
+)
+def test_a_name_is_read_as_it_was_written_before_a_loggers_padding(tmp_path, name, encoding):
     path = tmp_path / "a.csv"
-    path.write_bytes(b"caf\xe9\n" + FRAME.assign(id="Zoë").to_csv().encode() + b"\0" * 50)
-    assert [(track.id, len(track.times)) for track in read_tracks(path).tracks] == [("Zoë", 3)]
+    path.write_bytes(FRAME.assign(id=name).to_csv(index=False).encode(encoding) + bytes(512))
+    assert [(track.id, len(track.times)) for track in read_tracks(path).tracks] == [(name, 3)]
+
+
+def test_a_byte_order_mark_overrules_the_option(tmp_path):
+    FRAME.assign(id="Łoś").to_csv(tmp_path / "a.csv", encoding="utf-8-sig")
+    assert read_tracks(tmp_path / "a.csv", ReadOptions(encoding="cp1250")).tracks[0].id == "Łoś"
+
+
+def test_one_stray_byte_makes_a_code_page_of_the_whole_file_and_that_is_said(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_bytes(b"caf\xe9\n" + FRAME.assign(id="Zoë").to_csv().encode())
+    assert "'ZoÃ«' look wrong" in read_tracks(path).warnings[0]
 
 
 @pytest.mark.parametrize(
