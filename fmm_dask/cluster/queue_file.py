@@ -22,6 +22,7 @@ from dask_jobqueue.slurm import SLURMJob
 from fmm_dask.cluster.local import WORKER_ENVIRONMENT
 from fmm_dask.cluster.options import FilePath
 from fmm_dask.errors import InputError
+from fmm_dask.files.text import decoded
 
 SECTION = "fmm-dask"
 _JOBS: dict[str, type[Job]] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
@@ -92,7 +93,7 @@ def key_files(folder: str) -> tuple[Path, Path]:
 
 def read_queue_file(path: FilePath) -> QueueFile:
     try:
-        queue_file = _interpret(yaml.load(Path(path).read_bytes(), _Loader))
+        queue_file = _interpret(yaml.load(str(decoded("it", Path(path).read_bytes())), _Loader))
         queue_file.sample_script()  # dask-jobqueue checks the remaining values
     except (OSError, yaml.YAMLError, TypeError, ValueError) as error:
         reason = " ".join(str(error).split()).rstrip(".")

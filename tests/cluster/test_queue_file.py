@@ -6,7 +6,7 @@ import pytest
 from fmm_dask.cluster.connection import connect
 from fmm_dask.cluster.jobqueue import job_script
 from fmm_dask.cluster.options import ClusterOptions
-from fmm_dask.cluster.queue_file import walltime_seconds
+from fmm_dask.cluster.queue_file import read_queue_file, walltime_seconds
 from fmm_dask.errors import ClusterError, InputError
 from tests.clusters import DEPLOY
 
@@ -103,3 +103,9 @@ def test_a_machine_without_the_queue_says_so(tmp_path, monkeypatch):
     with pytest.raises(ClusterError, match="sbatch cannot be run"), connect(ClusterOptions(cluster=path)):
         pass
     assert list((tmp_path / "keys").iterdir()) == []
+
+
+def test_a_file_saved_in_a_windows_code_page_is_read(tmp_path):
+    path = written(tmp_path, "queue: größe")
+    path.write_bytes(path.read_text().encode("cp1252"))
+    assert "größe" in read_queue_file(path).sample_script()
