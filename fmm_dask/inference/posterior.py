@@ -6,7 +6,7 @@ import numpy as np
 from numcodecs import LZ4
 
 from fmm_dask.inference.clock import Clock
-from fmm_dask.inference.inputs import make_problem, stated_errors
+from fmm_dask.inference.inputs import make_problem
 from fmm_dask.inference.settings import Settings
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws
 from fmm_dask.model.kernels.banks import Bank
@@ -16,7 +16,6 @@ from fmm_dask.model.paper.knot_paths import KnotEnsemble
 from fmm_dask.model.paper.paths import CandidateEnsemble
 from fmm_dask.model.rate.cells import FINEST
 from fmm_dask.model.sampler.paths import SwitchingEnsemble
-from fmm_dask.model.sampler.paths_v1 import Version1Ensemble
 from fmm_dask.model.schedule import subdivide
 from fmm_dask.model.statespace.steps import shape_of
 from fmm_dask.sensors import SENSORS
@@ -52,6 +51,8 @@ class FittedAnimal(Protocol):
 
     def bank(self, kernel: str) -> Bank: ...
 
+    def version_1_ensemble(self) -> Ensemble: ...
+
 
 class _PackedRows:
     """A (draw, cell) matrix that is only read a draw at a time. A long track's would fill a worker."""
@@ -77,7 +78,7 @@ def _flat(animal: FittedAnimal, name: str) -> np.ndarray:
 def load_ensemble(animal: FittedAnimal) -> Ensemble:
     if animal.switching:
         return _barrier_ensemble(animal) if animal.settings.barrier else switching_ensemble(animal)
-    return _version_1_ensemble(animal) if animal.settings.refine else _fan_out_ensemble(animal)
+    return animal.version_1_ensemble() if animal.settings.refine else _fan_out_ensemble(animal)
 
 
 def _fan_out_ensemble(animal: FittedAnimal) -> Ensemble:
@@ -110,7 +111,7 @@ def load_barrier(animal: FittedAnimal) -> "Barrier | None":
     return None if (closed := animal.outline("closed")).is_empty else Barrier(closed)
 
 
-def _latent(animal: FittedAnimal, draws: Any = slice(None)) -> tuple[dict[str, Any], dict[str, Any]]:
+def pooled_latent(animal: FittedAnimal, draws: Any = slice(None)) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arrays, with the chains pooled, and the attributes."""
     latent = animal.dataset("latent")
     arrays: dict[str, Any] = {str(name): variable.to_numpy() for name, variable in latent.items()}
@@ -129,7 +130,7 @@ def _with_finest_cells(arrays: dict[str, Any], width: float) -> dict[str, Any]:
 
 
 def _switching_fields(animal: FittedAnimal, draws: Any = slice(None), finest: bool = False) -> dict[str, Any]:
-    track, (arrays, attrs) = animal.track, _latent(animal, draws)
+    track, (arrays, attrs) = animal.track, pooled_latent(animal, draws)
     if finest and attrs.get("cell_width", FINEST) > FINEST:
         arrays = _with_finest_cells(arrays, attrs["cell_width"])
     centre = np.array(attrs["centre"])
@@ -169,23 +170,3 @@ def _barrier_ensemble(animal: FittedAnimal) -> Ensemble:
         return switching_ensemble(animal)
     fields = _switching_fields(animal, draws, finest=True) | {"first_cell": np.arange(nodes.shape[1])}
     return BarrierEnsemble(**fields, barrier=load_barrier(animal), nodes=nodes)  # type: ignore[arg-type]
-
-
-def _version_1_ensemble(animal: FittedAnimal) -> Ensemble:
-    track, (arrays, attrs) = animal.track, _latent(animal)
-    return Version1Ensemble(
-        times=Clock.of(track).scaled(track.times),
-        xy=track.xy,
-        stated=arrays["stated"],
-        sensor=stated_errors(track, animal.settings)[1],
-        errors=ErrorDraws(arrays["error_factor"], arrays["grade_share"]),
-        interval=attrs["interval"],
-        model=arrays["form"],
-        edges=arrays["edge"],
-        state=arrays["level"],
-        state_rates=arrays["level_rate"],
-        component=arrays["grade"],
-        component_scales=arrays["grade_scale"],
-        node_times=arrays["node_time"],
-        excursion=arrays["sortie"],
-    )

@@ -9,16 +9,13 @@ are in metres.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fmm_dask.model.observation.mixture import SCALES, is_outlier
-from fmm_dask.model.statespace.smoother import draw_errors
 from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
 from fmm_dask.numerics.lanes import LANES, if_above, load, store, total
 
-EVERY_FIX = slice(None)
 _UPPER_Z = 1.959963984540054
 # Hart's rational approximation of a normal's tail over its exponential, good to 1e-14; highest powers first.
 _TAIL_NUMERATOR = (
@@ -115,25 +112,9 @@ class Ensemble(ABC):
 class Stretch:
     """Some consecutive fixes, and what each member knows from before and after them."""
 
-    first: int
-    last: int
-    forwards: list[np.ndarray]
-    backwards: list[np.ndarray]
-
-    @classmethod
-    def between(cls, cuts: np.ndarray, span: np.ndarray, known: list[Any]) -> "Stretch":
-        """`known` holds each member's forward and backward messages at the `cuts`, which `span` indexes."""
-        first, last = span
-        return cls(cuts[first], cuts[last], [own[0][first] for own in known], [own[1][last] for own in known])
-
-
-def spans_of(times: np.ndarray, chunks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The fixes that enclose the chunks of queries, and each chunk's own two as places among them."""
-    ends = np.array([[chunk[0], chunk[-1]] for chunk in chunks])
-    first = (np.searchsorted(times, ends[:, 0], side="left") - 1).clip(0, len(times) - 2)
-    last = np.searchsorted(times, ends[:, 1], side="right").clip(1, len(times) - 1)
-    cuts = np.union1d(first, last)
-    return cuts, cuts.searchsorted(np.column_stack([first, last]))
+    fixes: slice
+    forward: np.ndarray  # (member, 1, ...) the message at the first fix
+    backward: np.ndarray  # likewise at the last
 
 
 @compiled_in_place
@@ -211,6 +192,14 @@ def add_error_variance(
         moments[index, :, 2:] += ensemble.errors.covariance(draw, stated, sensor, uniform)[:, [0, 2]]
 
 
+def _draw_errors(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One draw from each (var_x, cov_xy, var_y) along the last axis."""
+    var_x, cov_xy, var_y = np.moveaxis(errors, -1, 0)
+    east, north = rng.standard_normal((2, *var_x.shape))
+    east *= np.sqrt(var_x)
+    return np.stack([east, cov_xy / var_x * east + np.sqrt(var_y - cov_xy**2 / var_x) * north], axis=-1)
+
+
 def add_errors(
     ensemble: Ensemble,
     draws: np.ndarray,
@@ -221,4 +210,4 @@ def add_errors(
 ) -> None:
     """Turn draws of the path into draws of new fixes."""
     for path, draw in zip(paths, draws, strict=True):
-        path += draw_errors(ensemble.errors.covariance(draw, stated, sensor, rng.random(len(path))), rng)
+        path += _draw_errors(ensemble.errors.covariance(draw, stated, sensor, rng.random(len(path))), rng)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from shapely import Geometry
 
+    from fmm_dask.model.ensemble import Ensemble
     from fmm_dask.model.kernels.banks import Bank
     from fmm_dask.tracks.track import Track
 
@@ -61,6 +62,11 @@ class StoredAnimal:
         if kernel in self.settings.banked_kernels:
             return read_bank(self.location, kernel)
         return build_bank(KERNELS[kernel], with_state_space=True)
+
+    def version_1_ensemble(self) -> "Ensemble":
+        from fmm_dask.store.migrations.version_1 import Version1Ensemble
+
+        return Version1Ensemble(self)
 
     def models(self) -> "xr.Dataset":
         if self.settings.fans_out:

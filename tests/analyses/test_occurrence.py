@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from fmm_dask.analyses.occurrence import density as occurrence
 from fmm_dask.analyses.occurrence.density import Grid
 from fmm_dask.errors import InputError
-from fmm_dask.model.sampler.paths_v1 import spread_unseen_excursions
+from fmm_dask.store.migrations.version_1 import spread_unseen_excursions
 from tests.analyses.batches import batch_of
 
 GRID = Grid(west=-500.0, south=-400.0, size=10.0, rows=80, columns=100)

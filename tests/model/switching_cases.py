@@ -83,7 +83,7 @@ class Case(NamedTuple):
         return dense_switching.posterior(self.path(), self.times, self.observed, queries, self.drift_sd)
 
     def model(self):
-        (shape, systems, state, observed, _), timeline = self.process, self.grid.timeline
+        (shape, systems, state, observed, *_), timeline = self.process, self.grid.timeline
         table = np.empty((len(timeline.widths), len(systems), steps.lengths(shape)[0]))
         switching.tabulate(shape, timeline, systems, table)
         return switching.Switching(shape, timeline, table, state, observed)

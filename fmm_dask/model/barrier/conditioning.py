@@ -74,7 +74,7 @@ def make_coast(ensemble: SwitchingEnsemble, barrier: Barrier, box: np.ndarray) -
 
 
 def _model(ensemble: SwitchingEnsemble, draw: int, coast: Coast) -> Switching:
-    (shape, systems, state, observed, _), timeline = ensemble.process(draw), ensemble.timeline
+    (shape, systems, state, observed, *_), timeline = ensemble.process(draw), ensemble.timeline
     usual = observed[:, [2, 4]].mean(1)
     observed[:, [2, 4]] += (coast.least_variance - usual).clip(0)[:, None]
     transitions = np.empty((len(timeline.widths), len(systems), steps.lengths(shape)[0]))

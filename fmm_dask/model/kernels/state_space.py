@@ -72,6 +72,88 @@ def mode_change(model: StateSpaceModel, mode: int, step: float) -> tuple[float, 
     return fade - 2 * (1 + fade) * sine * sine, 2 * (1 + fade) * sine * cosine
 
 
+@compiled_in_place
+def _fill_change(model: StateSpaceModel, step: float, change: np.ndarray) -> None:
+    """F - I, in a matrix of zeros."""
+    state = 1
+    while state <= model.modes:
+        change[state, state], turn = mode_change(model, state - 1, step)
+        if model.frequency[state - 1] != 0:
+            state += 1
+            change[state, state] = change[state - 1, state - 1]
+            change[state, state - 1], change[state - 1, state] = turn, -turn
+        state += 1
+    for i in range(model.modes):
+        for j in range(1, model.modes + 1):
+            change[0, j] += model.readout[i] * change[i + 1, j]
+
+
+class Transitions(NamedTuple):
+    """Of a state whose first entry is the position, with a flat prior on where that starts."""
+
+    move: np.ndarray  # (time, state, state) F into each time. The first keeps only the position.
+    noise: np.ndarray  # (time, state, state) Q into each time. The first is the modes' initial covariance.
+
+
+@compiled
+def transitions(model: StateSpaceModel, warped: np.ndarray, size: int) -> Transitions:
+    """In closed form, between sorted times, for `size` states of which any spare ones stay at 0.
+
+    With E = F - I and a constant S, Q = walk^2 length e e' - E S - (S + E S) E', even for tiny steps.
+    """
+    move, noise = np.zeros((len(warped), size, size)), np.zeros((len(warped), size, size))
+    modes, walk, variance = model.modes, model.walk, model.variance
+    constant, product = np.zeros((size, size)), np.zeros((size, size))
+    move[0, 0, 0] = 1.0
+    for i in range(modes):
+        with_modes = 0.0
+        for j in range(modes):
+            noise[0, i + 1, j + 1] = constant[i + 1, j + 1] = variance * model.stationary[i, j]
+            with_modes += model.stationary[i, j] * model.readout[j]
+        constant[0, i + 1] = constant[i + 1, 0] = variance * (walk * model.gain[i] + with_modes)
+    for time in range(1, len(warped)):
+        step, change, added = (warped[time] - warped[time - 1]) * model.speed, move[time], noise[time]
+        walked = variance * walk**2 * step
+        if model.family == Family.INTEGRATED.value:
+            change[0, 1], added[1, 1] = step, walked
+            added[0, 1] = added[1, 0] = walked * step / 2
+            added[0, 0] = walked * step * step / 3
+        else:
+            _fill_change(model, step, change)
+            for i in range(modes + 1):
+                for j in range(modes + 1):
+                    product[i, j] = 0.0
+                    for k in range(1, modes + 1):
+                        product[i, j] += change[i, k] * constant[k, j]
+                for j in range(modes + 1):
+                    added[i, j] -= product[i, j]
+                    for k in range(1, modes + 1):
+                        added[i, j] -= (constant[i, k] + product[i, k]) * change[j, k]
+            added[0, 0] += walked
+        for i in range(modes + 1):
+            change[i, i] += 1
+    return Transitions(move, noise)
+
+
+def as_system(model: StateSpaceModel, size: int) -> np.ndarray:
+    """(2, size, size) A and W of the position and the modes, which are made to start as standard normals."""
+    modes, system = model.modes, np.zeros((2, size, size))
+    root = np.eye(modes + 1)
+    root[1:, 1:] = np.linalg.cholesky(model.variance * model.stationary[:modes, :modes])
+    if model.family == Family.INTEGRATED:
+        rates, loading = np.eye(2, k=1), np.array([0.0, 1.0])
+    else:
+        turning = np.diag(model.frequency[:modes], -1)[:modes, :modes]
+        own = turning - turning.T - np.diag(model.decay[:modes])
+        rows = np.vstack([model.readout[:modes], np.eye(modes)]) @ own
+        rates, loading = np.pad(rows, ((0, 0), (1, 0))), -rows @ model.gain[:modes]
+        loading[0] += model.walk
+    inverse = np.linalg.inv(root)
+    loading = inverse @ loading
+    system[:, : modes + 1, : modes + 1] = inverse @ rates @ root, model.variance * np.outer(loading, loading)
+    return model.speed * system
+
+
 @compiled
 def step_variance(model: StateSpaceModel, length: float) -> float:
     """The variogram at `length`. `ibm` has none: for it, the variance given the velocity at the start.

@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from fmm_dask.model.kernels.banks import CELLS, Bank, variogram_at
-from fmm_dask.model.kernels.state_space import StateSpaceModel
-from fmm_dask.model.paper.solvers import Band, Steps
-from fmm_dask.model.statespace import kalman
+from fmm_dask.model.kernels.state_space import Transitions
+from fmm_dask.model.paper.solvers import Band
 from fmm_dask.numerics.compiled import compiled, compiled_in_place
 from fmm_dask.numerics.lanes import LANES, load, splat, store, total
 
@@ -148,7 +147,7 @@ def reduced_band(
 
 
 @compiled
-def integrated_steps(knots: np.ndarray, warped: np.ndarray) -> Steps:
+def integrated_steps(knots: np.ndarray, warped: np.ndarray) -> Transitions:
     """`ibm` on knots: each knot's white noise kicks the velocity."""
     move, noise, knot = np.zeros((len(warped), 2, 2)), np.zeros((len(warped), 2, 2)), 0
     for fix in range(len(warped)):
@@ -159,21 +158,5 @@ def integrated_steps(knots: np.ndarray, warped: np.ndarray) -> Steps:
             noise[fix, 1, 0] += lag
             noise[fix, 1, 1] += 1
             knot += 1
-    return Steps(move, noise)
-
-
-@compiled
-def state_space_steps(model: StateSpaceModel, warped: np.ndarray) -> Steps:
-    space = kalman.make_space(model, kalman.ROUND)
-    shape, first = (len(warped), space.size, space.size), kalman.blank(space, 1)[0]
-    move, noise = np.empty(shape), np.empty(shape)
-    kalman.initialise(space, np.zeros(2), np.zeros(3), first)
-    for fix in range(len(warped)):
-        change, added = kalman.transition(space, warped[fix] - warped[max(fix - 1, 0)])
-        for i in range(space.size):
-            for j in range(space.size):
-                move[fix, i, j], noise[fix, i, j] = (
-                    change[j, i] + (i == j),
-                    added[i, j] if fix else first[i, j],
-                )
-    return Steps(move, noise)
+    move[0, 1, 1] = noise[0, 0, 0] = noise[0, 1, 0] = 0.0
+    return Transitions(move, noise)

@@ -10,8 +10,9 @@ from fmm_dask.model.kernels.banks import Bank
 from fmm_dask.model.paper.averaging import Draws
 from fmm_dask.model.paper.problem import Problem
 from fmm_dask.model.paper.warps import GRID
-from fmm_dask.model.statespace import kalman
-from fmm_dask.model.statespace.ensemble import EVERY_FIX, Member, StateSpaceEnsemble
+from fmm_dask.model.statespace.ensemble import EVERY_FIX
+from fmm_dask.model.statespace.switching_smoother import Process
+from fmm_dask.model.statespace.warped import WarpedEnsemble
 
 
 @dataclass
@@ -31,19 +32,19 @@ class FanOutEnsemble(Ensemble):
         return np.interp(queries, GRID, self.fields[self.draws.warp[draw]])
 
 
-class CandidateEnsemble(FanOutEnsemble, StateSpaceEnsemble):
+class CandidateEnsemble(FanOutEnsemble, WarpedEnsemble):
     def __post_init__(self) -> None:
-        super().__post_init__()
+        self._units = [state_space.unpack(bank.form) for bank in self.banks]
+        self.lay_out(self.problem.times, max(unit.modes for unit in self._units), coupled=False)
         draws, self.centre = self.draws, self.problem.centre
         self.members = np.lexsort([draws.r, draws.phi, draws.warp, draws.kernel])
         self.members = self.pick(int(np.clip(1e6 / len(self.times), 200, 1000)))
 
-    def member(self, draw: int, fixes: slice = EVERY_FIX) -> Member:
+    def process(self, draw: int, fixes: slice = EVERY_FIX) -> Process:
         draws, problem = self.draws, self.problem
-        unit = state_space.unpack(self.banks[draws.kernel[draw]].form)
+        unit = self._units[draws.kernel[draw]]
         model = state_space.scaled(
             unit, draws.phi[draw], draws.tau[draw], draws.step_sd[draw], problem.interval
         )
         errors = draws.s2[draw] * problem.variance[fixes, None] * [1.0, 0, 1]
-        space = kalman.make_space(model, kalman.ROUND)
-        return Member(space, self.warped(draw, self.times[fixes]), problem.xy[fixes], errors)
+        return self.kernel_process(draw, model, problem.xy[fixes], errors)

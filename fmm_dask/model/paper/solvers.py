@@ -10,10 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmm_dask.model.kernels.state_space import MAX_MODES, Transitions
+from fmm_dask.model.statespace import steps
 from fmm_dask.numerics.compiled import compiled, compiled_in_place
-from fmm_dask.numerics.lanes import LANES, load, splat, store
+from fmm_dask.numerics.lanes import LANES, load, splat, store, zeros
 
 _PIVOTS_PER_LOG = 10  # logarithms are slow, and a product of this many pivots cannot overflow
+# The filter is compiled for each size of state: that of `ibm`, that of `resident`, and one for all others.
+_SMALL, _MEDIUM, _LARGE = (steps.shape_of(1 + modes, coupled=False) for modes in (1, 2, MAX_MODES))
+_TRANSITION_LENGTH, _MESSAGE_LENGTH, _ = steps.lengths(_LARGE)
 
 
 class Band(NamedTuple):
@@ -23,13 +28,6 @@ class Band(NamedTuple):
     signal: np.ndarray
     noise: np.ndarray  # (row, 2) a tridiagonal: the diagonal, and the entry to its right
     data: np.ndarray  # (row, 2) a column for each axis
-
-
-class Steps(NamedTuple):
-    """A state-space model whose first state is the position, with a flat prior on where it starts."""
-
-    move: np.ndarray  # (fix, state, state) F into each fix
-    noise: np.ndarray  # (fix, state, state) Q into each fix; the first holds the initial covariance
 
 
 @compiled_in_place
@@ -74,58 +72,48 @@ def solve_band(band: Band, ratios: np.ndarray, log_determinant: np.ndarray, quad
     store(quadratic, 0, squares)
 
 
+@compiled_in_place
+def filter_size(modes: int) -> int:
+    return 1 + (modes if 1 + modes <= len(_MEDIUM.states) else MAX_MODES)
+
+
+@compiled
+def _filter(
+    shape: steps.Shape, model: Transitions, xy: np.ndarray, variance: np.ndarray, gain: float
+) -> tuple[float, float]:
+    """Both terms, with the path's spread times `gain`."""
+    transition, fix = np.empty(_TRANSITION_LENGTH), np.zeros(steps.OBSERVATION)
+    forward, quadratic, log_determinant, pivots = zeros((_MESSAGE_LENGTH,), gain), 0.0, 0.0, 1.0
+    for index in range(len(xy)):
+        fix[0], fix[1], fix[2] = xy[index, 0], xy[index, 1], variance[index]
+        if index == 0:
+            steps.initialise(shape, fix, forward)
+        steps.pack_transition(shape, model.move[index], model.noise[index], transition)
+        steps.predict(shape, transition, gain, forward, forward)
+        if index > 0:
+            squares, determinant = steps.update(shape, fix, forward, forward)
+            quadratic, pivots = quadratic + squares, pivots * determinant
+        if index % (_PIVOTS_PER_LOG // 2) == 0 or index == len(xy) - 1:  # each is of both axes
+            log_determinant, pivots = log_determinant + math.log(pivots) / 2, 1.0
+    return log_determinant, quadratic
+
+
 @compiled
 def solve_steps(
-    steps: Steps,
+    model: Transitions,
     xy: np.ndarray,
     variance: np.ndarray,
     ratios: np.ndarray,
     log_determinant: np.ndarray,
     quadratic: np.ndarray,
 ) -> None:
-    """A Kalman filter, with the same contract as `solve_band`."""
-    size, ratio = steps.move.shape[1], load(ratios, 0)
-    width = size + 2  # each row of the belief is a row of the covariance, then the two means
-    belief, moved, spare = np.zeros(size * width * LANES), np.empty(size * width * LANES), np.empty(LANES)
-    for i in range(1, size):
-        for j in range(1, size):
-            store(belief, i * width + j, ratio * steps.noise[0, i, j])
-    store(belief, 0, splat(variance[0]))
-    store(belief, size, splat(xy[0, 0]))
-    store(belief, size + 1, splat(xy[0, 1]))
-    pivots, squares = splat(1.0), splat(0.0)
-    for fix in range(1, len(xy)):
-        for i in range(size):
-            for j in range(width):
-                value = splat(0.0) if i else load(belief, j)  # no other state depends on the position
-                for k in range(1, size):
-                    value += steps.move[fix, i, k] * load(belief, k * width + j)
-                store(moved, i * width + j, value)
-        for i in range(size):
-            for j in range(i + 1):
-                value = ratio * steps.noise[fix, i, j] + (splat(0.0) if j else load(moved, i * width))
-                for k in range(1, size):
-                    value += steps.move[fix, j, k] * load(moved, i * width + k)
-                store(belief, i * width + j, value)
-        spread = load(belief, 0) + variance[fix]
-        weight = 1.0 / spread
-        east, north = xy[fix, 0] - load(moved, size), xy[fix, 1] - load(moved, size + 1)
-        pivots *= spread
-        squares += (east * east + north * north) * weight
-        for i in range(size - 1, -1, -1):
-            gain = load(belief, i * width) * weight
-            for j in range(i, -1, -1):
-                value = (
-                    load(belief, i * width + j) - gain * load(belief, j * width)
-                    if j
-                    else gain * variance[fix]
-                )
-                store(belief, i * width + j, value)
-                store(belief, j * width + i, value)
-            store(belief, i * width + size, load(moved, i * width + size) + gain * east)
-            store(belief, i * width + size + 1, load(moved, i * width + size + 1) + gain * north)
-        if fix % _PIVOTS_PER_LOG == 0 or fix == len(xy) - 1:
-            store(spare, 0, pivots)
-            _add_logs(spare, log_determinant)
-            pivots = splat(1.0)
-    store(quadratic, 0, squares)
+    """By the Kalman filter, with the same contract as `solve_band`."""
+    size, gain = model.move.shape[1], math.sqrt(load(ratios, 0))
+    if size == len(_SMALL.states):
+        terms = _filter(_SMALL, model, xy, variance, gain)
+    elif size == len(_MEDIUM.states):
+        terms = _filter(_MEDIUM, model, xy, variance, gain)
+    else:
+        terms = _filter(_LARGE, model, xy, variance, gain)
+    store(log_determinant, 0, terms[0])
+    store(quadratic, 0, terms[1])

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.kernels.shapes import Family
-from fmm_dask.model.kernels.state_space import unpack
+from fmm_dask.model.kernels.state_space import Transitions, transitions, unpack
 from fmm_dask.model.paper import covariance
 from fmm_dask.model.paper.problem import PANELS, Models
-from fmm_dask.model.paper.solvers import Band, Steps, solve_band, solve_steps
+from fmm_dask.model.paper.solvers import Band, filter_size, solve_band, solve_steps
 from fmm_dask.numerics.compiled import compiled, compiled_in_place
 from fmm_dask.numerics.lanes import LANES, load, splat, store
 
@@ -35,7 +35,7 @@ class System(NamedTuple):
     route: int
     gain: float
     band: Band
-    steps: Steps
+    steps: Transitions
 
 
 @compiled
@@ -46,7 +46,7 @@ def blank_surface(variants: int) -> Surface:
 @compiled
 def build_system(models: Models, warped: np.ndarray, variant: int) -> System:
     bank, phi, gain, knots = models.bank, models.phi[variant], models.gain[variant], len(models.knots)
-    smoothed, unused = bank.family == Family.SMOOTHED.value, Steps(models.packed, models.packed)
+    smoothed, unused = bank.family == Family.SMOOTHED.value, Transitions(models.packed, models.packed)
     if smoothed and 0 < 2 * knots < len(warped):
         band = covariance.reduced_band(bank, knots, warped, phi, models.xy, models.variance)
         return System(_REDUCED, gain, band, unused)
@@ -66,7 +66,8 @@ def build_system(models: Models, warped: np.ndarray, variant: int) -> System:
     no_band = Band(start, warped, models.xy, models.xy)
     if knots:
         return System(_FILTER, gain, no_band, covariance.integrated_steps(models.knots, warped))
-    return System(_FILTER, 1.0, no_band, covariance.state_space_steps(unpack(models.packed[variant]), warped))
+    model = unpack(models.packed[variant])
+    return System(_FILTER, 1.0, no_band, transitions(model, warped, filter_size(model.modes)))
 
 
 @compiled

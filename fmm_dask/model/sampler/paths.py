@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fmm_dask.model.ensemble import EVERY_FIX, Ensemble, ErrorDraws, Stretch, spans_of
+from fmm_dask.model.ensemble import ErrorDraws
 from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.specification import POSITION, RETURN, SETTLE, ErrorParameters
 from fmm_dask.model.statespace import switching_smoother as smoother
-from fmm_dask.model.statespace.pieces import Pieces, split
+from fmm_dask.model.statespace.ensemble import EVERY_FIX, StateSpaceEnsemble
 from fmm_dask.model.statespace.steps import DRIFT_SD, OBSERVATION, Shape
 from fmm_dask.model.statespace.switching import make_timeline
 
@@ -50,7 +50,7 @@ class TemperedErrors(ErrorDraws):
 
 
 @dataclass
-class SwitchingEnsemble(Ensemble):
+class SwitchingEnsemble(StateSpaceEnsemble):
     shape: Shape
     centre: np.ndarray
     fixes: mixture.Fixes  # from the centre
@@ -78,11 +78,8 @@ class SwitchingEnsemble(Ensemble):
         some = self.fixes._replace(**{name: getattr(self.fixes, name)[fixes] for name in mixture.BY_FIX})
         return observations(some, self.error_parameters[draw], self.component[draw][fixes])
 
-    def _cells_between(self, fixes: slice) -> slice:
-        return slice(*self.first_cell[fixes][[0, -1]])
-
     def process(self, draw: int, fixes: slice = EVERY_FIX) -> smoother.Process:
-        cells = self._cells_between(fixes)
+        cells = self.cells_between(fixes)
         arrays = excursions.by_excursion_class(
             self.systems[draw], self.swings[draw], self.state[draw][cells], self.reach[draw][cells]
         )
@@ -96,12 +93,6 @@ class SwitchingEnsemble(Ensemble):
         drifting.drifting = True
         return drifting
 
-    def _pieces(self, queries: np.ndarray, fixes: slice = EVERY_FIX) -> Pieces:
-        cells, whole = self._cells_between(fixes), self.timeline
-        fix_at = whole.fix_at[cells] - (fixes.start or 0)
-        timeline = whole._replace(kind=whole.kind[cells], gain=whole.gain[cells], fix_at=fix_at)
-        return split(timeline, self.edges[cells.start : cells.stop + 1], queries / self.interval)
-
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
         """The variance that steps and excursions add up to. A return takes back what travel has added."""
         state, width, sds = self.state[draw], np.diff(self.edges), self.swings[draw]
@@ -110,57 +101,7 @@ class SwitchingEnsemble(Ensemble):
             rate += _returning(state, rate, width)
         return np.interp(queries / self.interval, self.edges, np.append(0, np.cumsum(rate * width)))
 
-    def stretches(self, chunks: list[np.ndarray]) -> list[Stretch | None]:
-        if len(chunks) == 1:
-            return [None]
-        cuts, spans = spans_of(self.times, chunks)
-        known = smoother.Smoother(self._pieces(np.empty(0)), self.first_cell[cuts]).run(
-            map(self.process, self.members), smoother.make_readout(len(self.members), 0)
-        )
-        return [Stretch.between(cuts, span, list(zip(*known, strict=True))) for span in spans]
-
-    def _smoothed(
-        self,
-        draws: np.ndarray,
-        queries: np.ndarray,
-        *,
-        paths: int = 0,
-        moments: int = 0,
-        rng: np.random.Generator | None = None,
-        stretch: Stretch | None = None,
-    ) -> smoother.Readout:
-        """With so many columns of each."""
-        fixes, ends = EVERY_FIX, None
-        if stretch:
-            fixes = slice(stretch.first, stretch.last + 1)
-            ends = smoother.Messages(
-                np.array(stretch.forwards)[:, None], np.array(stretch.backwards)[:, None]
-            )
-        pieces = self._pieces(queries, fixes)
-        pieces = pieces._replace(pace=pieces.pace / self.interval)
-        readout = smoother.make_readout(len(draws), len(queries), paths, moments)._replace(origin=self.centre)
-        smoother.Smoother(pieces).run((self.process(draw, fixes) for draw in draws), readout, rng, ends)
-        return readout
-
     @property
-    def _has_velocity(self) -> bool:
+    def has_velocity(self) -> bool:
         """A Brownian path has none."""
         return not self.systems[:, :, 1, POSITION, POSITION].any()
-
-    def moments(
-        self, queries: np.ndarray, stretch: Stretch | None = None, draws: np.ndarray | None = None
-    ) -> np.ndarray:
-        draws = self.members if draws is None else draws
-        return self._smoothed(draws, queries, moments=4, stretch=stretch).moments
-
-    def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self._smoothed(draws, queries, paths=2, rng=rng).paths
-
-    def motion(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
-        return self._smoothed(draws, queries, paths=4, rng=rng).paths if self._has_velocity else None
-
-    def paths_and_moments(
-        self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        columns = 4 if velocity and self._has_velocity else 2
-        return self._smoothed(draws, queries, paths=columns, moments=4, rng=rng)[:2]

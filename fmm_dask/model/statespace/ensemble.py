@@ -1,58 +1,89 @@
 """A mixture of state-space models as a posterior over paths, in time linear in the fixes."""
 
 from abc import abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.ensemble import EVERY_FIX, Ensemble, Stretch, spans_of
-from fmm_dask.model.statespace import kalman, smoother
+from fmm_dask.model.ensemble import Ensemble, Stretch
+from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace.pieces import Pieces, split
+from fmm_dask.model.statespace.switching import Timeline
 
-
-class Member(NamedTuple):
-    """One Gaussian process, and the fixes as it sees them."""
-
-    space: kalman.Space
-    warped: np.ndarray
-    xy: np.ndarray
-    errors: np.ndarray
+EVERY_FIX = slice(None)
 
 
 class StateSpaceEnsemble(Ensemble):
-    centre: np.ndarray  # members' positions are relative to this
+    centre: np.ndarray  # the processes' positions are relative to this
+    interval: float  # their unit of time
+    edges: np.ndarray  # (cell + 1,) in that unit
+    first_cell: np.ndarray  # (fix,)
+    timeline: Timeline
 
     @abstractmethod
-    def member(self, draw: int, fixes: slice = EVERY_FIX) -> Member: ...
+    def process(self, draw: int, fixes: slice = EVERY_FIX) -> smoother.Process:
+        """Of these fixes, and of the cells between them."""
 
-    def excursions(self, draw: int, queries: np.ndarray) -> np.ndarray:
-        return np.zeros((len(queries), 2))
+    @property
+    def has_velocity(self) -> bool:
+        return False
+
+    def cells_between(self, fixes: slice) -> slice:
+        return slice(*self.first_cell[fixes][[0, -1]])
+
+    def _pieces(self, queries: np.ndarray, fixes: slice = EVERY_FIX) -> Pieces:
+        cells, whole = self.cells_between(fixes), self.timeline
+        fix_at = whole.fix_at[cells] - (fixes.start or 0)
+        timeline = whole._replace(kind=whole.kind[cells], gain=whole.gain[cells], fix_at=fix_at)
+        pieces = split(timeline, self.edges[cells.start : cells.stop + 1], queries / self.interval)
+        return pieces._replace(pace=pieces.pace / self.interval)
 
     def stretches(self, chunks: list[np.ndarray]) -> list[Stretch | None]:
         if len(chunks) == 1:
             return [None]
-        cuts, spans = spans_of(self.times, chunks)
-        known = [smoother.bookends(*self.member(draw), cuts) for draw in self.members]
-        return [Stretch.between(cuts, span, known) for span in spans]
+        times, ends = self.times, np.array([[chunk[0], chunk[-1]] for chunk in chunks])
+        firsts = (np.searchsorted(times, ends[:, 0], side="left") - 1).clip(0, len(times) - 2)
+        lasts = np.searchsorted(times, ends[:, 1], side="right").clip(1, len(times) - 1)
+        cuts = np.union1d(firsts, lasts)
+        forward, backward = smoother.Smoother(self._pieces(np.empty(0)), self.first_cell[cuts]).run(
+            map(self.process, self.members), smoother.make_readout(len(self.members), 0)
+        )
+        return [
+            Stretch(slice(first, last + 1), forward[:, cuts == first], backward[:, cuts == last])
+            for first, last in zip(firsts, lasts, strict=True)
+        ]
+
+    def smoothed(
+        self,
+        draws: np.ndarray,
+        queries: np.ndarray,
+        *,
+        paths: int = 0,
+        moments: int = 0,
+        rng: np.random.Generator | None = None,
+        stretch: Stretch | None = None,
+    ) -> smoother.Readout:
+        """With so many columns of each."""
+        fixes = stretch.fixes if stretch else EVERY_FIX
+        ends = smoother.Messages(stretch.forward, stretch.backward) if stretch else None
+        readout = smoother.make_readout(len(draws), len(queries), paths, moments)._replace(origin=self.centre)
+        processes = (self.process(draw, fixes) for draw in draws)
+        smoother.Smoother(self._pieces(queries, fixes)).run(processes, readout, rng, ends)
+        return readout
 
     def moments(
         self, queries: np.ndarray, stretch: Stretch | None = None, draws: np.ndarray | None = None
     ) -> np.ndarray:
         draws = self.members if draws is None else draws
-        result = np.empty((len(draws), len(queries), 4))
-        fixes = slice(stretch.first, stretch.last + 1) if stretch else EVERY_FIX
-        for index, draw in enumerate(draws):
-            member = self.member(draw, fixes)
-            if stretch:
-                forward, backward = np.array(stretch.forwards[index]), np.array(stretch.backwards[index])
-            else:
-                forward, backward = smoother.open_ends(member.space, member.xy, member.errors)
-            result[index] = smoother.moments(*member, forward, backward, self.warped(draw, queries))
-            result[index, :, :2] += self.centre + self.excursions(draw, queries)
-        return result
+        return self.smoothed(draws, queries, moments=4, stretch=stretch).moments
 
     def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        result = np.empty((len(draws), len(queries), 2))
-        for index, draw in enumerate(draws):
-            path = smoother.draw_path(*self.member(draw), self.warped(draw, queries), rng)
-            result[index] = path + self.centre + self.excursions(draw, queries)
-        return result
+        return self.smoothed(draws, queries, paths=2, rng=rng).paths
+
+    def motion(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        return self.smoothed(draws, queries, paths=4, rng=rng).paths if self.has_velocity else None
+
+    def paths_and_moments(
+        self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        columns = 4 if velocity and self.has_velocity else 2
+        return self.smoothed(draws, queries, paths=columns, moments=4, rng=rng)[:2]

@@ -22,6 +22,7 @@ class Pieces(NamedTuple):
     gain: np.ndarray
     fix_at: np.ndarray  # the fix at its end, or -1
     query_at: np.ndarray  # likewise
+    edges: np.ndarray  # (piece + 1,)
 
 
 def split(timeline: Timeline, edges: np.ndarray, queries: np.ndarray) -> Pieces:
@@ -33,8 +34,8 @@ def split(timeline: Timeline, edges: np.ndarray, queries: np.ndarray) -> Pieces:
     share = np.divide(np.diff(merged[order]), width, out=np.zeros(len(cell)), where=width > 0)
     query_at = np.maximum(order[1:] - len(edges), -1)
     fix_at = np.where(query_at < 0, timeline.fix_at[cell], -1)
-    gain = timeline.gain[cell]
-    return Pieces(cell, share * timeline.widths[timeline.kind[cell]], 1 / gain, gain, fix_at, query_at)
+    time, gain = share * timeline.widths[timeline.kind[cell]], timeline.gain[cell]
+    return Pieces(cell, time, 1 / gain, gain, fix_at, query_at, merged[order])
 
 
 def at_every_edge(timeline: Timeline, edges: np.ndarray) -> Pieces:

@@ -341,6 +341,12 @@ def begin_series(shape: Shape, drift: Vector, diffusion: Vector, time: float, ou
 
 
 @unrolled
+def pack_transition(shape: Shape, move: Vector, noise: Vector, out: Vector) -> None:
+    """From F and Q as square matrices."""
+    _write(out, _transition(shape), _square(shape, move, 0), _square(shape, noise, 1))
+
+
+@unrolled
 def compose(shape: Shape, earlier: Vector, later: Vector, out: Vector) -> None:
     """One transition and then another."""
     (first, spread), (move, noise) = (_read(own, *_transition(shape)) for own in (earlier, later))

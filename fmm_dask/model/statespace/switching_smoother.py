@@ -8,7 +8,7 @@ Their messages would overflow the processor's cache, so the pieces are taken in 
 over whole cells leaves the backward message at each part's end, from which a second fills that part in.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ class Process(NamedTuple):
     state: np.ndarray
     observed: np.ndarray
     drift_sd: float = 0.0  # of the error's drift that is added to what is read out; 0 gives the path itself
+    warp: Callable[[np.ndarray], np.ndarray] | None = None  # its own clock, at any sorted times
 
 
 class Messages(NamedTuple):
@@ -273,47 +274,49 @@ class Smoother:
         last, joined = np.append(first[1:], count) - 1, np.add.reduceat(pieces.time, first)
         kind = _kinds(np.append(joined, pieces.time))
         self._kinds = int(kind.max()) + 1
-        whole = Pieces(*(values[last] for values in pieces))._replace(time=joined)
-        self._passes = (
-            self._pass(whole, kind[: len(first)], np.append(first, count).searchsorted(bounds)),
-            self._pass(pieces, kind[len(first) :], bounds),
+        time, pace = pieces.time[None, :, None], pieces.pace[None, :, None]
+        self._fine = _Pass(
+            pieces.cell, time, pace, pieces.gain, pieces.fix_at, pieces.query_at, kind[len(first) :], bounds
+        )
+        self._coarse = self._fine._replace(
+            cell=pieces.cell[last],
+            time=joined[None, :, None],
+            gain=pieces.gain[last],
+            fix_at=pieces.fix_at[last],
+            kind=kind[: len(first)],
+            bounds=np.append(first, count).searchsorted(bounds),
         )
 
-    @staticmethod
-    def _pass(pieces: Pieces, kind: np.ndarray, bounds: np.ndarray) -> _Pass:
-        return _Pass(
-            *pieces._replace(time=pieces.time[None, :, None], pace=pieces.pace[None, :, None]), kind, bounds
-        )
-
-    def _passes_of(self, processes: list[Process]) -> tuple[_Pass, _Pass]:
-        if not processes[0].shape.base:
-            return self._passes
-        time, pace = (np.tile(row, (len(processes), 1)) for row in (self._pieces.time, self._pieces.pace))
-        for process, *clock in zip(processes, time, pace, strict=True):
-            steady_returns(process.state, self._pieces, *clock)
-        (cells, pieces), changed = self._passes, (time != self._pieces.time).any(0)
-        joined = np.add.reduceat(time, self._first, axis=1)[..., None]
+    def _passes(self, processes: list[Process]) -> tuple[_Pass, _Pass]:
+        """Where a warp or a return gives the processes times of their own, the table cannot serve."""
+        pieces, coarse, fine = self._pieces, self._coarse, self._fine
+        if not (processes[0].warp or processes[0].shape.base):
+            return coarse, fine
+        time, pace = (np.tile(row, (len(processes), 1)) for row in (pieces.time, pieces.pace))
+        for row, process in enumerate(processes):
+            if process.warp:
+                time[row] = np.diff(process.warp(pieces.edges)).clip(0)
+            else:
+                steady_returns(process.state, pieces, time[row], pace[row])
+        changed, joined = (time != pieces.time).any(0), np.add.reduceat(time, self._first, axis=1)
+        coarse_kind = np.where(np.maximum.reduceat(changed, self._first), -1, coarse.kind)
         return (
-            cells._replace(
-                time=joined, kind=np.where(np.maximum.reduceat(changed, self._first), -1, cells.kind)
-            ),
-            pieces._replace(
-                time=time[..., None], pace=pace[..., None], kind=np.where(changed, -1, pieces.kind)
-            ),
+            coarse._replace(time=joined[..., None], kind=coarse_kind),
+            fine._replace(time=time[..., None], pace=pace[..., None], kind=np.where(changed, -1, fine.kind)),
         )
 
     def run_lanes(
         self, processes: list[Process], readout: Readout, normals: np.ndarray, ends: Messages | None = None
     ) -> Messages:
         """For up to `LANES` processes. `normals` are (process, query, 2 * states), or none for no draw."""
-        shape, count, bounds = processes[0].shape, len(processes), self._passes[1].bounds
-        _, systems, *others = zip(*processes, *processes[-1:] * (LANES - count), strict=True)
+        shape, count, bounds = processes[0].shape, len(processes), self._fine.bounds
+        _, systems, *others, _ = zip(*processes, *processes[-1:] * (LANES - count), strict=True)
         lanes = _Lanes(shape, np.reshape(systems, (LANES, len(systems[0]), -1)), *map(np.array, others))
         lengths = steps.lengths(shape)
         messages = Messages(*(np.empty((count, len(bounds), length)) for length in lengths[1:]))
         if ends:
             messages.forward[:, 0], messages.backward[:, -1] = ends.forward[:, 0], ends.backward[:, -1]
-        passes = self._passes_of(processes)
+        passes = self._passes(processes)
         _smooth(
             lanes,
             passes,
