@@ -12,7 +12,7 @@ from fmm_dask.model.observation.excursions import by_excursion_class, with_excur
 from fmm_dask.model.rate.cells import Grid, make_grid
 from fmm_dask.model.specification import MOVEMENT, SETTLE, ErrorParameters, Movement, prior_table
 from fmm_dask.model.statespace import steps, switching
-from fmm_dask.model.statespace.switching_smoother import Process
+from fmm_dask.model.statespace.smoother import Process
 from tests.reference import dense_switching
 
 # The chains run in these three.

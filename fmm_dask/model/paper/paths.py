@@ -11,7 +11,7 @@ from fmm_dask.model.paper.averaging import Draws
 from fmm_dask.model.paper.problem import Problem
 from fmm_dask.model.paper.warps import GRID
 from fmm_dask.model.statespace.ensemble import EVERY_FIX
-from fmm_dask.model.statespace.switching_smoother import Process
+from fmm_dask.model.statespace.smoother import Process
 from fmm_dask.model.statespace.warped import WarpedEnsemble
 
 

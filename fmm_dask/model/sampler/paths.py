@@ -8,7 +8,7 @@ import numpy as np
 from fmm_dask.model.ensemble import ErrorDraws
 from fmm_dask.model.observation import excursions, mixture
 from fmm_dask.model.specification import POSITION, RETURN, SETTLE, ErrorParameters
-from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace import smoother
 from fmm_dask.model.statespace.ensemble import EVERY_FIX, StateSpaceEnsemble
 from fmm_dask.model.statespace.steps import DRIFT_SD, OBSERVATION, Shape
 from fmm_dask.model.statespace.switching import make_timeline

@@ -19,8 +19,7 @@ from fmm_dask.model.sampler.gibbs import run_sweeps
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.schedule import Schedule
 from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT, RETURN, ErrorParameters, Movement
-from fmm_dask.model.statespace import steps, switching
-from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace import smoother, steps, switching
 from fmm_dask.model.statespace.pieces import at_every_edge
 from fmm_dask.numerics.lanes import LANES
 from fmm_dask.sensors import GPS

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from fmm_dask.model.ensemble import Ensemble, Stretch
-from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace import smoother
 from fmm_dask.model.statespace.pieces import Pieces, split
 from fmm_dask.model.statespace.switching import Timeline
 

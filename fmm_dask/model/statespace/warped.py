@@ -6,9 +6,9 @@ import numpy as np
 
 from fmm_dask.model.kernels.state_space import StateSpaceModel, as_system
 from fmm_dask.model.statespace.ensemble import StateSpaceEnsemble
+from fmm_dask.model.statespace.smoother import Process
 from fmm_dask.model.statespace.steps import Shape, shape_of
 from fmm_dask.model.statespace.switching import Timeline
-from fmm_dask.model.statespace.switching_smoother import Process
 
 _USUAL_MODES = 4  # enough for every built-in kernel, so that they share their compiled code
 

@@ -13,7 +13,7 @@ from fmm_dask.inference.posterior import FittedAnimal, pooled_latent
 from fmm_dask.model.ensemble import Ensemble, ErrorDraws
 from fmm_dask.model.kernels.state_space import unpack
 from fmm_dask.model.statespace.ensemble import EVERY_FIX
-from fmm_dask.model.statespace.switching_smoother import Process, Readout
+from fmm_dask.model.statespace.smoother import Process, Readout
 from fmm_dask.model.statespace.warped import WarpedEnsemble
 
 _EXCURSION_KEPT = 0.9  # of an unseen excursion's length; the rest of its mean square becomes variance

@@ -14,7 +14,7 @@ from fmm_dask.model.rate import cells
 from fmm_dask.model.sampler import gibbs, recording, starting, warming
 from fmm_dask.model.sampler.target import make_target
 from fmm_dask.model.specification import RANGE_TIME, SPIKE_RATES, WIDEST_SPIKE
-from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace import smoother
 from fmm_dask.model.statespace.pieces import split
 from tests.reference import dense_switching
 

@@ -3,8 +3,7 @@ import pytest
 
 from fmm_dask.model.rate.cells import make_grid
 from fmm_dask.model.specification import RETURN, RETURN_RATE
-from fmm_dask.model.statespace import steps
-from fmm_dask.model.statespace import switching_smoother as smoother
+from fmm_dask.model.statespace import smoother, steps
 from fmm_dask.model.statespace.pieces import split
 from fmm_dask.model.statespace.switching import Timeline
 from fmm_dask.numerics.lanes import LANES
