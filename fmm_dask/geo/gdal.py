@@ -1,3 +1,51 @@
 """Opening a vector file through GDAL."""
 
-GEOPACKAGE, SHAPEFILE = b"SQLite format 3", b"\x00\x00\x27\x0a"  # how the files begin
+import re
+from pathlib import Path
+from typing import Any
+
+from fmm_dask.errors import InputError, listed, quoted
+
+_SAMPLED_FEATURES = 1000
+
+
+def is_misread(path: Path) -> bool:
+    """pyogrio takes a path for a URL, and would open `b.gpkg` when given `a!b.gpkg`."""
+    return bool(re.search(r"[!;\t\r\n]", str(path)))
+
+
+def address_of(path: Path) -> str:
+    """Of a GeoPackage or a shapefile. pyogrio passes on what begins with /vsi, here the whole file."""
+    return f"/vsisubfile/0,{path.resolve()}" if is_misread(path.resolve()) else str(path.resolve())
+
+
+def import_pyogrio(source: str) -> Any:
+    try:
+        import pyogrio
+    except ImportError:
+        raise InputError(f"Reading {source} needs pyogrio: pip install 'fmm-dask[gis]'.") from None
+    return pyogrio
+
+
+def choose_layer(source: str, address: str, given: str | None, geometry: str, flag: str) -> str:
+    """The layer that is `given`, or else the only one that has a `geometry` such as "Point"."""
+    import shapely
+
+    pyogrio = import_pyogrio(source)
+    kinds = dict(pyogrio.list_layers(address).tolist())
+
+    def has_geometry(name: str) -> bool:
+        if not str(kinds[name]).startswith(("Unknown", "GeometryCollection")):
+            return geometry in str(kinds[name])
+        shapes = pyogrio.raw.read(address, layer=name, columns=[], max_features=_SAMPLED_FEATURES)[2]
+        return any(geometry in part.geom_type for part in shapely.get_parts(shapely.from_wkb(shapes)))
+
+    if given is not None:
+        if given not in kinds:
+            raise InputError(f"{source} has no layer {quoted(given)}. Give {flag} one of {listed([*kinds])}.")
+        return given
+    names = [name for name in kinds if len(kinds) == 1 or has_geometry(name)]
+    names = names or [name for name in kinds if kinds[name]] or list(kinds)
+    if len(names) != 1:
+        raise InputError(f"{source} has the layers {listed(names)}. Choose one with {flag}.")
+    return names[0]

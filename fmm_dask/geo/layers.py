@@ -13,10 +13,11 @@ import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
-from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.errors import InputError
 from fmm_dask.files import limits
+from fmm_dask.files.kinds import GEOPACKAGE, SHAPEFILE, kind_of, kind_of_file
 from fmm_dask.files.paths import existing_file
-from fmm_dask.geo.gdal import GEOPACKAGE, SHAPEFILE
+from fmm_dask.geo.gdal import address_of, choose_layer, import_pyogrio
 from fmm_dask.geo.plane import WGS84, Plane, transformer
 
 COASTLINE = "land"
@@ -117,12 +118,10 @@ class Layer:
 
 def _address(path: Path) -> str:
     """Only formats that hold their own data: some of GDAL's would fetch it from elsewhere."""
-    size = path.stat().st_size
-    with path.open("rb") as stream:
-        start = stream.read(64)
-    if start.startswith((GEOPACKAGE, SHAPEFILE)):
+    size, kind = path.stat().st_size, kind_of_file(path)
+    if kind in (GEOPACKAGE, SHAPEFILE):
         limits.check_size(path.name, size, limits.MAX_FILE_BYTES, advice="Cut it to the study area.")
-        return str(path.resolve())
+        return address_of(path)
     if path.suffix.lower() in (".geojson", ".json"):
         limits.check_size(path.name, size, limits.MAX_MARKUP_BYTES, advice="Cut it to the study area.")
         return f"GeoJSON:{path.resolve()}"
@@ -131,29 +130,22 @@ def _address(path: Path) -> str:
             names = [
                 name for name in archive.namelist() if name.lower().endswith(".shp") and "/." not in name
             ]
-            if len(names) == 1 and archive.open(names[0]).read(4) == SHAPEFILE:
+            if len(names) == 1 and kind_of(archive.open(names[0]).read(4)) == SHAPEFILE:
                 return f"/vsizip/{{{path.resolve()}}}/{names[0]}"
     raise InputError(
         f"{path.name} is not a GeoPackage, a GeoJSON file or a shapefile (alone in a zip, or not)."
+        + (f" It is {kind}." if kind else "")
     )
 
 
 def _read_file(path: Path, layer: str | None, flag: str | None) -> list[Layer]:
-    try:
-        import pyogrio
-    except ImportError:
-        raise InputError(f"Reading {path.name} needs pyogrio: pip install 'fmm-dask[gis]'.") from None
+    pyogrio = import_pyogrio(path.name)
     try:
         address = _address(path)
-        kinds = {name: kind for name, kind in pyogrio.list_layers(address).tolist() if kind}
-        names = list(kinds)
         if flag:
-            names = [layer] if layer else [name for name in kinds if "Polygon" in kinds[name]] or names
-            if len(names) != 1 or names[0] not in kinds:
-                lacks = f"no layer {quoted(layer)}. It has " * bool(layer)
-                raise InputError(
-                    f"{path.name} has {lacks}the layers {listed([*kinds])}. Choose one with {flag}."
-                )
+            names = [choose_layer(path.name, address, layer, "Polygon", flag)]
+        else:
+            names = [name for name, geometry in pyogrio.list_layers(address).tolist() if geometry]
         read = [pyogrio.raw.read(address, layer=name, columns=[], force_2d=True) for name in names]
         return [_layer(path.name, shapely.from_wkb(shapes), meta["crs"]) for meta, _, shapes, _ in read]
     except (RuntimeError, OSError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:

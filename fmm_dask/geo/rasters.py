@@ -1,9 +1,11 @@
-"""A user's GeoTIFF, read at points, a window at a time, so that its size does not matter."""
+"""A user's raster, read at points, a window at a time, so that its size does not matter."""
 
 import contextlib
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +13,23 @@ import numpy as np
 from pyproj import CRS
 
 from fmm_dask.errors import InputError
+from fmm_dask.files import fill
+from fmm_dask.files.kinds import ASCII_GRID, GEOTIFF, kind_of_file
 from fmm_dask.files.paths import existing_file
 from fmm_dask.geo.layers import in_system, known_system
 from fmm_dask.geo.plane import Plane
+from fmm_dask.geo.raster_classes import class_names
 
 MOST_CLASSES = 100
 _WINDOW = 1024  # pixels
 _CACHE_BYTES = 64 << 20
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PATCH, _PATCHES = 128, 4  # pixels, and patches along each side, in a sample of a large raster
+# Only these drivers: others may fetch their pixels from elsewhere, and so give places away.
+_DRIVERS = {GEOTIFF: "GTiff", ASCII_GRID: "AAIGrid"}
 
 
 def is_tiff(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(4) in _TIFF
+    return kind_of_file(path) in _DRIVERS
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Raster:
                 raise InputError(
                     f"{raster.path.name} has the bands 1 to {file.count}. Choose one with --band."
                 )
+        raster._ordinary  # noqa: B018 - found once here, and not again by each worker
         return raster
 
     @contextlib.contextmanager
@@ -52,18 +59,57 @@ class Raster:
         except ImportError:
             raise InputError(f"Reading {name} needs rasterio: pip install 'fmm-dask[gis]'.") from None
         try:
+            kind = kind_of_file(self.path)
+        except OSError as error:
+            raise InputError(
+                f"{name} cannot be read ({error.strerror}). On a cluster, every worker must see {self.path}."
+            ) from None
+        if kind not in _DRIVERS:
+            raise InputError(
+                f"{name} cannot be read as a GeoTIFF or an ASCII grid. {f'It is {kind}. ' if kind else ''}"
+                "Export or rasterise it as a GeoTIFF in a GIS."
+            )
+        try:
             with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
-                # Only this driver: others may fetch their pixels from elsewhere, and so give places away.
-                file = rasterio.open(self.path, driver="GTiff")
+                file = rasterio.open(self.path, driver=_DRIVERS[kind])
             with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), file:
                 if file.transform.is_identity:
                     raise InputError(f"{name} does not say where it lies. Export it as a GeoTIFF from a GIS.")
                 yield file
         except rasterio.errors.RasterioError as error:
-            raise InputError(
-                f"{name} cannot be read as a GeoTIFF ({error}). "
-                f"On a cluster, every worker must see {self.path}."
-            ) from None
+            raise InputError(f"{name} cannot be read ({error}). Export it again.") from None
+
+    def _sample(self) -> np.ndarray:
+        """Stored values of the first band: all of a small raster's, and patches of a large one's."""
+
+        def spans(length: int) -> list[tuple[int, int]]:
+            if length <= _WINDOW:
+                return [(0, length)]
+            return [(first, first + _PATCH) for first in np.linspace(0, length - _PATCH, _PATCHES, dtype=int)]
+
+        with self.opened() as file:
+            windows = itertools.product(spans(file.height), spans(file.width))
+            patches = [
+                file.read(self.bands[0], window=window, masked=True).compressed() for window in windows
+            ]
+        return np.unique(np.concatenate(patches)).astype(float)
+
+    @cached_property
+    def _ordinary(self) -> tuple[float, float]:
+        """Of the whole file, so that whether a value is a fill never depends on the points asked for."""
+        return fill.ordinary_range(self._sample())
+
+    def cautions(self) -> list[str]:
+        sample = self._sample()
+        if not len(fills := sample[fill.are_fill(sample, self._ordinary)]):
+            return []
+        return [
+            f"{self.path.name} holds {fill.in_words(fills)}, far from its other values, and that was taken "
+            "to mean no data. If it is a real value, recode it in a GIS."
+        ]
+
+    def class_names(self) -> dict[int, str]:
+        return class_names(self.path, self.bands[0])
 
     def read(self, plane: Plane, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At plane metres (point, 2): (band, point) values, or NaN, and which lie off it."""
@@ -92,6 +138,8 @@ class Raster:
             values[:, own] = (
                 block[:, row[own] - rows[0], column[own] - columns[0]].astype(float).filled(np.nan)
             )
+        if len(self.bands) == 1:  # in a photograph, 255 is a colour
+            values[fill.are_fill(values, self._ordinary)] = np.nan
         scales, offsets = (
             np.take(each, np.subtract(self.bands, 1))[:, None] for each in (file.scales, file.offsets)
         )

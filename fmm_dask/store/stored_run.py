@@ -16,6 +16,7 @@ from fmm_dask.store.lock import LOCK_KEY
 from fmm_dask.store.manifest import Entry, Manifest, read_manifest
 from fmm_dask.store.migrations import version_2
 from fmm_dask.store.schema import make_dataset
+from fmm_dask.tracks.names import animal_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -141,7 +142,8 @@ class StoredRun:
         """The fitted animals, or those of them named by one id or several."""
         fitted = {entry.id: entry for entry in self.manifest.animals if entry.status == "fitted"}
         several = hasattr(ids, "__iter__") and not isinstance(ids, str)
-        wanted = list(dict.fromkeys(map(str, ids if several else [] if ids is None else [ids])))
+        given = map(str, ids if several else [] if ids is None else [ids])
+        wanted = list(dict.fromkeys(name if name in fitted else animal_name(name) for name in given))
         for name in wanted:
             if name not in fitted:
                 raise InputError(f"The run has no fitted animal {name!r}. {self._choices(fitted)}")

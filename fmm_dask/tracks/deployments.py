@@ -9,8 +9,10 @@ import pyarrow as pa
 
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns import vocabulary
-from fmm_dask.tracks.columns.animals import Animals, animal_name
+from fmm_dask.tracks.columns.animals import Animals
+from fmm_dask.tracks.columns.labels import as_labels
 from fmm_dask.tracks.formats.sources import open_table
+from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Column, Table
 from fmm_dask.tracks.times import timestamps
@@ -56,7 +58,7 @@ def _positions(table: Table) -> dict[str, int]:
     return found
 
 
-def _bounds(columns: dict[str, Column], options: ReadOptions) -> dict[str, np.ndarray]:
+def _bounds(columns: dict[str, Column], options: ReadOptions, is_typed: bool) -> dict[str, np.ndarray]:
     """Both columns are read as one, so that either may show the order of day and month."""
     given = [columns[role] for role in _BOUNDS if role in columns]
     both = replace(
@@ -64,12 +66,13 @@ def _bounds(columns: dict[str, Column], options: ReadOptions) -> dict[str, np.nd
         name=" or ".join(column.name for column in given),
         cells=pa.concat_arrays([column.cells for column in given]),
         rows=np.concatenate([column.rows for column in given]),
+        spelled=None,
     )
     readings = timestamps.read_clocks(both, ReadOptions(date_order=options.date_order))
     count = len(given[0])
     is_end = np.repeat([role == "end" for role in _BOUNDS if role in columns], count)
     is_date = (readings.wall == readings.wall.astype("datetime64[D]")) & np.isnan(readings.offset)
-    whole_day = is_end & is_date & ~both.matches(":")
+    whole_day = is_end & is_date & (~both.matches(":") | (is_typed & both.matches(r"00:00:00(\.0+)?$")))
     wall = readings.wall + whole_day * np.timedelta64(timestamps.DAY * 10**9 - 1, "ns")
     is_utc = options.timezone is None or re.search("deployo|utc|gmt", vocabulary.key(both.name, True))
     zone = None if is_utc else timestamps.parse_zone(options.timezone or "")
@@ -89,9 +92,10 @@ def read_deployments(options: ReadOptions) -> tuple[str, list[Deployment]]:
     columns = {role: loaded[position] for role, position in positions.items()}
     who = columns.get("id", columns.get("device"))
     assert who is not None
+    who = as_labels(who, [], is_name=True)
     if who.is_empty:
         raise InputError(f"{table.source} names no animal under {quoted(who.name)}. Fill it in.")
-    bounds = _bounds(columns, options)
+    bounds = _bounds(columns, options, table.is_typed)
     if (backwards := bounds["end"] < bounds["start"]).any():
         raise columns["end"].error(backwards, "is before the start of its deployment. Correct it.")
     names = who.mapped(animal_name, None, object)

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from fmm_dask.errors import InputError, listed, quoted
-from fmm_dask.tracks.columns.animals import animal_name
-from fmm_dask.tracks.columns.labels import refuse_two_spellings
+from fmm_dask.tracks.columns.labels import as_labels, refuse_two_spellings
 from fmm_dask.tracks.formats.sources import open_table
+from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 
 EVERYONE = "all"
@@ -26,7 +26,11 @@ def read_groups(source: Any) -> dict[str, str]:
                 f"--groups needs the columns id and group. {table.source} has {listed(table.header)}."
             )
         places = [names.index("id"), names.index("group")]
-        ids, labels = map(table.load(places).__getitem__, places)
+        loaded = table.load(places)
+    ids, labels = (
+        as_labels(loaded[places[0]], [], is_name=True, is_required=True),
+        as_labels(loaded[places[1]], []),
+    )
     if not ids.present().all():
         raise ids.error(~ids.present(), "names no animal. Fill it in, or remove the row.")
     if (reserved := labels.is_exactly(EVERYONE)).any():

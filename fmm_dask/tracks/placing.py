@@ -4,7 +4,7 @@ import numpy as np
 
 from fmm_dask.sensors import ARGOS
 from fmm_dask.tracks.checks.faithful import on_faithful_plane
-from fmm_dask.tracks.checks.rounding import rounding_sd
+from fmm_dask.tracks.checks.rounding import rounding_sd, station_sd
 from fmm_dask.tracks.columns.accuracy import onto_plane
 from fmm_dask.tracks.track import AsRead, Track
 
@@ -28,6 +28,8 @@ def place_track(
     error, coarse = as_read.error_covariance.copy(), sensor == ARGOS
     stated_sd = float(np.sqrt(error[:, [0, 2]].mean(axis=1)).mean())
     rounding = rounding_sd(values, system.metres_per_unit(values), stated_sd)
+    if (about_stations := station_sd(xy, bool(coarse.all()))) > 2 * rounding.max():  # else the grid is why
+        rounding = np.full(2, about_stations)
     error[:, [0, 2]] += rounding**2
     if coarse.any():
         error[coarse] = onto_plane(error[coarse], plane.jacobian(xy[coarse]))

@@ -11,14 +11,16 @@ from fmm_dask.tracks.checks import flags, off_animal
 from fmm_dask.tracks.checks.unused import unused_columns
 from fmm_dask.tracks.columns import coordinates as places
 from fmm_dask.tracks.columns.accuracy import Accuracy, read_accuracy
-from fmm_dask.tracks.columns.animals import Animals, animal_name, identify, reconsider
+from fmm_dask.tracks.columns.animals import Animals, identify, reconsider
 from fmm_dask.tracks.columns.coordinates import Coordinates
 from fmm_dask.tracks.columns.covariates import add_covariates
+from fmm_dask.tracks.columns.labels import about_na
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.deployments import apply_deployments
 from fmm_dask.tracks.describe import describe_track
 from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
 from fmm_dask.tracks.formats.sources import open_table
+from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.placing import OutOfReachError, place_track
 from fmm_dask.tracks.times.fix_times import read_instants
@@ -118,7 +120,7 @@ def _drop_unnamed(animals: Animals, sieve: _Sieve, warnings: list[str]) -> None:
     if animals.column is not None and (unnamed := int((sieve.keep & (animals.codes < 0)).sum())):
         warnings.append(
             f"Fixes with nothing under {quoted(animals.column.name)} were left out ({unnamed:,}). "
-            "Fill in the names, or give another --id-column."
+            f"Fill in the names, or give another --id-column.{about_na(animals.column)}"
         )
         sieve.drop(animals.codes < 0, "no animal named")
 
@@ -221,6 +223,7 @@ def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
         columns = Columns(table, options, search=True)
     warnings: list[str] = []
     about_names: list[str] = []  # withdrawn if the fixes show a better column
+    columns.read_as_names(warnings)
     sieve = _Sieve(table.source, len(columns.rows))
     coordinates = places.read_coordinates(columns, warnings)
     sieve.drop(_label_rows(coordinates), None)
@@ -238,7 +241,7 @@ def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
     times[sieve.keep], time_source = read_instants(columns, sieve.keep, warnings, coordinates.spare_rows)
     sieve.drop(np.isnat(times), "no usable time")
     fixes = Fixes.sort(sieve.keep, animals.codes, times, coordinates.points())
-    animals = reconsider(columns, animals, fixes.where(animals.codes >= 0), is_data, about_names)
+    animals = reconsider(columns, animals, fixes, times, is_data, about_names)
     if options.deployments is not None:
         animals, outside = apply_deployments(options, animals, times, sieve.keep, warnings)
         sieve.drop(outside, "outside the deployments")

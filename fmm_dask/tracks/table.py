@@ -33,8 +33,14 @@ _BLANKS = (
     "#N/A",
 )
 _SPREADSHEET_ERRORS = ("#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
+TEXT_NA = '"NA"'  # how readers spell an NA that the source marks as text
+_WORDS = pa.array([TEXT_NA, "NA", "None", "none", "NONE"])  # which can also be labels
 _MISSING = pa.array(
-    [form for word in (*_BLANKS, *_SPREADSHEET_ERRORS) for form in (word, word.lower(), word.upper())]
+    [
+        form
+        for word in (*_BLANKS, *_SPREADSHEET_ERRORS, TEXT_NA)
+        for form in (word, word.lower(), word.upper())
+    ]
 )
 
 
@@ -51,6 +57,7 @@ class Column:
     name: str
     cells: pa.Array  # tidy text
     rows: np.ndarray  # where each cell stands in the file, counted from 1
+    spelled: pa.Array | None = None  # the cells before tidying, if a word was taken for a missing value
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -75,7 +82,10 @@ class Column:
         return pc.equal(self.cells, text).fill_null(False).to_numpy(zero_copy_only=False)
 
     def where(self, keep: np.ndarray) -> Column:
-        return self if keep.all() else replace(self, cells=self.cells.filter(keep), rows=self.rows[keep])
+        if keep.all():
+            return self
+        spelled = None if self.spelled is None else self.spelled.filter(keep)
+        return replace(self, cells=self.cells.filter(keep), rows=self.rows[keep], spelled=spelled)
 
     def distinct(self) -> tuple[list[str], np.ndarray]:
         """The different values, and each cell's place among them (-1 where missing)."""
@@ -91,7 +101,7 @@ class Column:
         """About 2,000 evenly spread values, which tell what a column holds and spare a pass over it."""
         places = np.flatnonzero(self.present())
         places = places[:: max(1, len(places) // 2000)]
-        return replace(self, cells=self.cells.take(places), rows=self.rows[places])
+        return replace(self, cells=self.cells.take(places), rows=self.rows[places], spelled=None)
 
     def has_few_values(self, most: int) -> bool:
         """Whether it holds labels: something, at most this many, and not a new one on nearly every row."""
@@ -119,10 +129,11 @@ class Table:
 
     source: str
     header: list[str]
-    fetch: Callable[[list[int]], tuple[list[pa.Array], np.ndarray]]  # positions -> tidy cells, row numbers
+    fetch: Callable[[list[int]], tuple[list[pa.Array], np.ndarray]]  # positions -> cells, row numbers
     has_points: bool = False  # the last two columns are the x and y of a geometry
     crs: str | None = None  # of that geometry
     delimiter: str | None = None
+    is_typed: bool = False  # a date and its midnight are then the same value
     assumed_code_page: bool = False  # the text was not UTF-8, and nothing said what it was
     preview: Callable[[int], list[str]] | None = None  # a column's first cells, where they cost little
 
@@ -130,8 +141,13 @@ class Table:
         """Columns by position, without the rows that are empty in all but the `extra` ones."""
         wanted = sorted({*positions, *extra})
         cells, rows = self.fetch(wanted)
-        columns = [Column(self.source, self.header[p], c, rows) for p, c in zip(wanted, cells, strict=True)]
+        columns = [self._column(position, cells.pop(0), rows) for position in wanted]
         filled = np.logical_or.reduce(
             [c.present() for p, c in zip(wanted, columns, strict=True) if p in positions]
         )
         return {p: column.where(filled) for p, column in zip(wanted, columns, strict=True)}
+
+    def _column(self, position: int, cells: Any, rows: np.ndarray) -> Column:
+        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        spelled = cells if pc.is_in(cells, _WORDS).true_count else None
+        return Column(self.source, self.header[position], tidy(cells), rows, spelled)

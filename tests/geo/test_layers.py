@@ -1,5 +1,6 @@
 """Vector layers and rasters, as they come onto a track's plane."""
 
+import contextlib
 import shutil
 import tracemalloc
 
@@ -70,6 +71,25 @@ def test_what_cannot_be_a_barrier_is_refused(tmp_path):
         placed(ISLAND.boundary)
     with pytest.raises(InputError, match="--crs"):
         placed(ISLAND, Plane())
+
+
+@pytest.mark.parametrize(("other", "is_asked"), [(ISLAND, True), (ISLAND.boundary, False)])
+def test_a_layer_of_mixed_shapes_counts_if_it_has_polygons(tmp_path, other, is_asked):
+    ISLAND.to_file(tmp_path / "two.gpkg", layer="reserve")
+    other.to_file(tmp_path / "two.gpkg", layer="mixed", geometry_type="Unknown")
+    with pytest.raises(InputError, match="--barrier-layer") if is_asked else contextlib.nullcontext():
+        assert placed(tmp_path / "two.gpkg").area == pytest.approx(ISLAND.area[0])
+
+
+@pytest.mark.parametrize("name", ["a!b.gpkg", "a!b.shp", "a!b.geojson"])
+def test_a_name_is_not_taken_for_a_url(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    plain = name.removeprefix("a!")
+    ISLAND.to_file(plain)
+    for file in list(tmp_path.iterdir()):
+        file.rename(f"a!{file.name}")
+    ISLAND.buffer(9000).to_file(plain)
+    assert placed(name).area == pytest.approx(ISLAND.area[0])
 
 
 @pytest.mark.system

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fmm_dask.files import limits
+from fmm_dask.tracks.checks.impostors import names_places
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.fixes import SAME_PLACE, Fixes, Steps, distances
 from fmm_dask.tracks.table import Column
@@ -91,7 +92,7 @@ def _split(column: Column, fixes: Fixes, union: Steps) -> Split | None:
         return None
     groups = pd.factorize(groups)[0]
     own = fixes.steps(groups)
-    if len(own.first) < len(groups) / 2:
+    if len(own.first) < len(groups) / 2 or names_places(fixes, own):
         return None
     evidence = _evidence(fixes, groups, union, own)
     if not evidence and vocabulary.names_one(column.name):
@@ -131,18 +132,3 @@ def best_split(candidates: list[Column], fixes: Fixes, union: Steps) -> Split | 
             s.column.name,
         ),
     )
-
-
-def counts_fixes(column: Column, fixes: Fixes, union: Steps) -> bool:
-    """Whether a supposed id runs 1, 2, 3 along each track, as where several downloads were joined."""
-    if not len(union.first) or fixes.animals.max() < 9 or not column.matches(r"^\d+$")[fixes.rows].all():
-        return False
-    order = np.argsort(fixes.rows)
-    counter = column.mapped(lambda text: float(text) if text.isdecimal() else np.nan, np.nan)[
-        fixes.rows[order]
-    ]
-    down = fixes.between(order[:-1], order[1:])
-    # A herd listed in turn at each time counts in the same way, but time stands still as it does.
-    moves_on = np.median(np.abs(down.seconds)) * (fixes.animals.max() + 1) > 0.9 * np.median(union.seconds)
-    is_track = down.metres.size and 3 * np.median(down.metres) < np.median(union.metres)
-    return bool((np.abs(np.diff(counter)) == 1).mean() >= 0.8 and moves_on and is_track)

@@ -42,6 +42,7 @@ SYSTEM_SD = {
     "acoustic": 250.0,
     "sighting": 1000.0,
 }
+_POOR_GPS = 200.0  # metres; no receiver's usual fix is this bad
 _Z_95 = 1.96
 
 
@@ -111,11 +112,36 @@ class _Stated:
         )
         return np.where(argos, 1000.0, 1.0)
 
-    def circle(self) -> np.ndarray:
+    def gps_unit(self, radius: np.ndarray, is_gps: np.ndarray, steps: Steps) -> float:
+        """Receivers also state their accuracy in centimetres or millimetres, under a name that omits it."""
+        known = radius[is_gps & ~np.isnan(radius)]
+        if not len(known) or self.has_unit("accuracy") or (usual := float(np.median(known))) < _POOR_GPS:
+            return 1.0
+        name, moves = self.used["accuracy"], steps.metres[(steps.metres > 0) & (steps.seconds >= 30)]
+        # Errors add to every step, so they cannot be far longer than the short steps are.
+        longest = 5 * np.percentile(moves, 25) if len(moves) >= 5 else np.inf
+        is_free = self.columns.options.accuracy_column is None
+        advice = "add the unit to its name, as in (m) or (cm)."
+        if is_free and (usual > longest or vocabulary.key(name) == "ehpe"):
+            unit, word = (0.01, "centimetres") if usual / 100 < min(longest, 50) else (0.001, "millimetres")
+            self.warnings.append(
+                f"{quoted(name)} is too large for these fixes' error in metres, and was read as {word}. If "
+                f"that is wrong, {advice}"
+            )
+            return unit
+        if is_free or usual > longest:
+            self.warnings.append(
+                f"{quoted(name)} was read as metres, though {usual:,.0f} m is poor for GPS. "
+                f"To be sure, {advice}"
+            )
+        return 1.0
+
+    def circle(self, is_gps: np.ndarray, steps: Steps) -> np.ndarray:
         """The sd on each axis from one stated accuracy, which Movebank may give as a percentile."""
         radius = self.values("accuracy")
         if np.isnan(radius).all():
             return radius
+        radius = np.where(is_gps, radius * self.gps_unit(radius, is_gps, steps), radius)
         share = self.values("percentile", power=0)
         share = np.where(share < 1, share, share / 100)
         return radius / np.nan_to_num(np.sqrt(-2 * np.log1p(-np.where(share < 1, share, np.nan))), nan=1.0)
@@ -236,7 +262,7 @@ def read_accuracy(
     overwrite(argos, np.array([ARGOS_CLASS_SD["B"][0] ** 2, 0, ARGOS_CLASS_SD["B"][1] ** 2]))
     for system, sd in SYSTEM_SD.items():
         overwrite(said[system], np.array([sd**2, 0, sd**2]))
-    circle = stated.circle()
+    circle = stated.circle(~argos & ~other, steps)
     overwrite(every, _axes(circle, circle))
     for name, (east, north) in ARGOS_CLASS_SD.items():
         overwrite(argos & (quality == name), np.array([east**2, 0, north**2]))

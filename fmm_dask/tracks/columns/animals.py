@@ -10,10 +10,12 @@ import pandas as pd
 
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.files import limits
-from fmm_dask.tracks.checks.mixtures import Evidence, Split, best_split, counts_fixes
+from fmm_dask.tracks.checks.impostors import unmasked, without_own_dates
+from fmm_dask.tracks.checks.mixtures import Evidence, Split, best_split
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.fixes import Fixes
+from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.table import Column
 
 ONLY_ANIMAL = "animal"
@@ -50,11 +52,6 @@ class Animals:
         return f"{guess}Give --id one of {listed(self.names)}."
 
 
-def animal_name(text: str) -> str:
-    """One spelling for a name that software has written as 317.0, or with its accents apart."""
-    return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", text))
-
-
 def _numbers_the_rows(column: Column) -> bool:
     filled = len(column) - column.cells.null_count
     return filled >= 10 and len(column.cells.drop_null().unique()) == filled
@@ -63,6 +60,10 @@ def _numbers_the_rows(column: Column) -> bool:
 def _choose(columns: Columns, role: str, warnings: list[str] | None) -> Column | None:
     """The best column of a role. Without `warnings`, the choice is only a fallback and passes in silence."""
     for tier in columns.tiers(role):
+        # A name that heads many columns is that of a list on each row, such as of the satellites in view.
+        tier = [c for c in tier if columns.table.header.count(c.name) < 3 and c.name not in columns.impostors]
+        if not tier:
+            continue
         usable = [column for column in tier if not _numbers_the_rows(column)]
         if warnings is None:
             if usable:
@@ -184,25 +185,53 @@ def _is_taken(split: Split, animals: Animals, warnings: list[str]) -> bool:
     return False
 
 
+def _without_impostors(
+    columns: Columns,
+    animals: Animals,
+    fixes: Fixes,
+    times: np.ndarray,
+    is_data: np.ndarray,
+    warnings: list[str],
+) -> Animals:
+    while (column := animals.column) is not None:
+        named = fixes.where(animals.codes >= 0).regrouped(animals.codes)
+        own = named.steps()
+        if reason := unmasked(column, named, own, is_vague=vocabulary.names_one(column.name) != "animal"):
+            columns.impostors.add(column.name)
+            warnings[:] = [
+                f"{quoted(column.name)} {reason}, so it was not taken to name animals. Give --id-column if "
+                "it does."
+            ]
+            animals = identify(columns, is_data, warnings)
+            continue
+        if (names := without_own_dates(column, named, own, times)) is not None:
+            warnings[:] = [
+                f"The names under {quoted(column.name)} hold the dates of their fixes, and were read without "
+                f"them. To keep the days apart, give --id-column {quoted(column.name)}."
+            ]
+            return _named_by(columns, replace(column, cells=names), animals.tags, is_data, warnings)
+        break
+    return animals
+
+
 def reconsider(
-    columns: Columns, animals: Animals, fixes: Fixes, is_data: np.ndarray, warnings: list[str]
+    columns: Columns,
+    animals: Animals,
+    fixes: Fixes,
+    times: np.ndarray,
+    is_data: np.ndarray,
+    warnings: list[str],
 ) -> Animals:
     """The animals, once the fixes have had their say. `warnings` are those that the first choice gave."""
     if columns.options.id_column is not None:
         return animals
+    animals = _without_impostors(columns, animals, fixes, times, is_data, warnings)
+    fixes = fixes.where(animals.codes >= 0).regrouped(animals.codes)
     present, union = animals.column, fixes.steps()
-    if present is not None and counts_fixes(present, fixes, union):
-        warnings[:] = [
-            f"{quoted(present.name)} counts the fixes, so it was not taken to name animals. Give --id-column "
-            "if it does."
-        ]
-        tags = None if animals.tags is present else animals.tags
-        animals = _named_by(columns, tags, tags, is_data, warnings)
-        fixes = fixes.regrouped(animals.codes)
-        union = fixes.steps()
     candidates = [column for column in columns.unknown() if not vocabulary.is_a_reading(column.name)]
     candidates += [c for role in ("id", "device", "sensor") for c in columns.every(role) if c is not present]
     candidates = [column for column in candidates if not column.sample.matches(_NO_NAME).mean() > 0.5]
+    candidates = [column for column in candidates if column.name not in columns.impostors]
     split = best_split(candidates, fixes, union)
     if split is None or not _is_taken(split, animals, warnings):
         return animals

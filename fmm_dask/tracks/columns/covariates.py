@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fmm_dask.errors import InputError, listed, quoted
-from fmm_dask.tracks.columns.labels import refuse_two_spellings
+from fmm_dask.files import fill
+from fmm_dask.tracks.columns.labels import about_na, as_labels, refuse_two_spellings
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.options import SUN
@@ -15,19 +16,28 @@ from fmm_dask.tracks.track import Covariate, Track
 _MOST_CATEGORIES = 12
 
 
-def _terms(column: Column, decimal: str) -> list[Covariate]:
+def _terms(column: Column, decimal: str, warnings: list[str]) -> list[Covariate]:
     """Itself if it holds numbers, and else an indicator for each category but the alphabet's first."""
     present, values = column.present(), numbers(column, decimal)
     if not present.any():
         raise InputError(f"The covariate {quoted(column.name)} is empty at every fix. Leave it out.")
     words = present & np.isnan(values)
     if not words.any():
+        if (fills := fill.are_fill(values, fill.ordinary_range(values))).any():
+            warnings.append(
+                f"The covariate {quoted(column.name)} holds {fill.in_words(values[fills])}, far from its "
+                "other values, and that was taken to mean no value. If it is real, give it in another unit."
+            )
+            values[fills] = np.nan
         return [Covariate(column.name, values)]
-    (seen, codes), is_numeric = column.distinct(), 2 * words.sum() < present.sum()
-    if is_numeric:
+    if 2 * words.sum() < present.sum():
         raise column.error(
             words, "is not a number, as most of this covariate is. Correct it, or empty the cell."
         )
+    column = as_labels(column, warnings)
+    (seen, codes), present = column.distinct(), column.present()
+    if not present.all() and (doubt := about_na(column.where(~present))):
+        warnings.append(f"Under {quoted(column.name)},{doubt}")
     if len(seen) > _MOST_CATEGORIES:
         raise InputError(
             f"The covariate {quoted(column.name)} has {len(seen):,} categories ({listed(seen, 3)}), and the "
@@ -82,7 +92,7 @@ def add_covariates(
                 raise InputError(f"The covariate {SUN} needs the track's place on Earth. Give --crs.")
             own = {id: [Covariate(SUN, np.empty(0))] for id in found}
         else:
-            terms = _terms(column.where(keep), decimal)
+            terms = _terms(column.where(keep), decimal, warnings)
             own = {track.id: [term.at(rows) for term in terms] for track, rows in built}
             warnings += _cautions(column.name, own)
             warnings += [f"The covariate {SUN} is the file's own column of that name."] * (name == SUN)

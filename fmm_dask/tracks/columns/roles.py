@@ -9,6 +9,7 @@ import numpy as np
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.files import limits
 from fmm_dask.tracks.columns import vocabulary
+from fmm_dask.tracks.columns.labels import as_labels
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.options import SUN, ReadOptions, flag
 from fmm_dask.tracks.table import Column, Table
@@ -48,12 +49,21 @@ def _is_acceleration(x: Column, y: Column, z: Column) -> bool:
     return any(0.7 * gravity < low and high < 1.4 * gravity for gravity in (1, 9.81, 1000))
 
 
+def _numbers_rows(column: Column) -> bool:
+    """Whether it holds different whole numbers that rise down the file, or did before it was sorted."""
+    values = numbers(column)
+    gaps = np.diff(np.sort(values))
+    is_whole = len(gaps) > 0 and (values % 1 == 0).all() and (gaps > 0).all()
+    return bool(is_whole and (np.median(gaps) == 1 or (np.diff(values) > 0).all()))
+
+
 class Columns:
     """The columns of a table that could matter, loaded in one pass."""
 
     def __init__(self, table: Table, options: ReadOptions, search: bool = False) -> None:
         """With `search`, columns of unknown names are loaded too, to be judged by their values."""
         self.table, self.options = table, options
+        self.impostors: set[str] = set()  # named like the animal's column, until the fixes showed otherwise
         header = table.header
         self._ranked = {role: vocabulary.ranked(header, role) for role in vocabulary.roles()}
         wanted = {position for ranks in self._ranked.values() for _, position in ranks}
@@ -141,6 +151,15 @@ class Columns:
                 tiers.setdefault(rank, []).append(self.loaded[position])
         return list(tiers.values())
 
+    def read_as_names(self, warnings: list[str], is_required: bool = False) -> None:
+        """Let `NA` be a name in the columns of animals, where their values show that it is."""
+        has_names = not self.options.id_column and (self.every("id") or self.every("device"))
+        for position in {*(p for _, p in self._ranked["id"]), *self._positions("id_column")}:
+            column = self.loaded[position]
+            if column.spelled is not None and not (column.is_empty and has_names):
+                named = as_labels(column, warnings, is_name=True, is_required=is_required)
+                self.loaded[position] = self._all[position] = named
+
     def every(self, role: str) -> list[Column]:
         return [column for tier in self.tiers(role) for column in tier]
 
@@ -221,6 +240,8 @@ class Columns:
         found = [
             (name, column) for name, column in names if name and name.axis == axis and not column.is_empty
         ]
+        if len(found) > 1 and axis == "x":  # R calls its row numbers X
+            found = [item for item in found if not _numbers_rows(item[1])] or found
         return sorted(found, key=lambda item: (item[0].rank, len(item[0].family), item[1].name))
 
     def _pairs(self, east: str, north: str) -> list[tuple[int, Column, Column]]:

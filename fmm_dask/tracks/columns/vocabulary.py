@@ -88,7 +88,7 @@ _ROLES = {
     "day_of_year": ("julian(day|date)?|doy|yday|dayofyear",),
     "hour": ("(utc|gmt)?(hour|hours|hr|hh)(utc|gmt)?",),
     "minute": ("(utc|gmt)?(minute|minutes|min)",),
-    "second": ("(utc|gmt)?(second|seconds|sec)",),
+    "second": ("(utc|gmt)?(second|seconds|secs?)(ofday)?",),
 }
 
 # The roles that measure a length, whose names may end in a unit.

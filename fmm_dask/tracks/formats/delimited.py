@@ -15,7 +15,7 @@ from fmm_dask.files import limits
 from fmm_dask.files.text import CODE_PAGES, decoded
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header, usual_width
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, tidy
+from fmm_dask.tracks.table import TEXT_NA, Table
 
 Opener = Callable[[], IO[bytes]]
 
@@ -109,10 +109,26 @@ def _parse_fast(block: str, lines: int, delimiter: str, width: int, wanted: list
     return parsed.columns if parsed.num_rows == lines else None
 
 
+def _lined_up(block: str, width: int) -> str:
+    """Columns that spaces line up, with a mark in each blank cell, lest those after it move left."""
+    lines = block.split("\n")
+    full = next((line for line in lines if len(line.split()) == width), "")
+    spans = [cell.span() for cell in re.finditer(r"\S+", full)]
+    starts, ends = ({span[side]: place for place, span in enumerate(spans)} for side in (0, 1))
+    for index, line in enumerate(lines):
+        if "  " in line and '"' not in line and len(line.split()) < width:
+            found = re.finditer(r"\S+", line)
+            cells = {ends.get(cell.end(), starts.get(cell.start())): cell[0] for cell in found}
+            if cells and None not in cells and len(cells) == len(line.split()):
+                lines[index] = " ".join(cells.get(place, '""') for place in range(width))
+    return "\n".join(lines)
+
+
 def _parse_carefully(
     table: Table, block: str, first_line: int, wanted: list[int]
 ) -> tuple[list[pa.Array], np.ndarray]:
     delimiter, width = table.delimiter or ",", len(table.header)
+    block = _lined_up(block, width) if delimiter == " " else block
     reader = csv.reader(io.StringIO(block), delimiter=delimiter, skipinitialspace=True)
     kept, numbers, line = [], [], first_line
 
@@ -168,6 +184,9 @@ def read_delimited(source: str, opener: Opener, options: ReadOptions) -> Table:
         for index, block in enumerate(text.blocks(BLOCK_CHARACTERS)):
             if index == 0:
                 block = "".join(block.split("\n", header.first_data)[header.first_data :])
+            if TEXT_NA in block:  # parsing would take off the quotes
+                whole_cell = f'{TEXT_NA}(?<![^\n{re.escape(delimiter)}]{TEXT_NA})(?!")'
+                block = re.sub(whole_cell, f'""{TEXT_NA}""', block)
             count = block.count("\n") + (not block.endswith("\n"))
             limits.check_rows(source, line + count - header.first_data - 1)
             cells = _parse_fast(block, count, delimiter, len(names), wanted)
@@ -175,7 +194,7 @@ def read_delimited(source: str, opener: Opener, options: ReadOptions) -> Table:
             if cells is None:
                 cells, row_numbers = _parse_carefully(table, block, line, wanted)
             for piece, column in zip(pieces, cells, strict=True):
-                piece.append(tidy(column))
+                piece += column.chunks if isinstance(column, pa.ChunkedArray) else [column]
             numbers.append(row_numbers)
             line += count
         return [pa.concat_arrays(pieces.pop(0)) for _ in wanted], np.concatenate(numbers)

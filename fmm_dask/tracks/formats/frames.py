@@ -11,11 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fmm_dask.errors import InputError, listed, quoted
+from fmm_dask.errors import InputError
 from fmm_dask.files import limits
+from fmm_dask.geo.gdal import choose_layer, import_pyogrio
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, tidy
+from fmm_dask.tracks.table import TEXT_NA, Table, tidy
 
 
 def cell_text(value: Any) -> str:
@@ -39,13 +40,14 @@ def _as_text(values: Any) -> pa.Array:
             raise TypeError
         if pa.types.is_timestamp(cells.type) and cells.type.tz:
             naive = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
-            return tidy(pc.binary_join_element_wise(naive, "Z", ""))
+            return pc.binary_join_element_wise(naive, "Z", "")
         if pa.types.is_floating(cells.type) and pc.all(pc.equal(pc.floor(cells), cells)).as_py():
             cells = cells.cast(pa.int64())
-        return tidy(cells.cast(pa.string()))
+        text = cells.cast(pa.string())
     except (TypeError, pa.ArrowException):
         plain = values.to_pylist() if isinstance(values, pa.ChunkedArray) else values
-        return tidy(pa.array(map(cell_text, plain), pa.string()))
+        text = pa.array(map(cell_text, plain), pa.string())
+    return pc.if_else(pc.equal(text, "NA"), TEXT_NA, text)  # typed data have a null for what is missing
 
 
 def _point_coordinates(source: str, geometry: np.ndarray) -> list[np.ndarray]:
@@ -81,10 +83,10 @@ def _typed_table(
     def preview(position: int) -> list[str]:
         values = column(position)
         first = values.iloc[:ROWS_SEARCHED] if isinstance(values, pd.Series) else values[:ROWS_SEARCHED]
-        return _as_text(first).drop_null().to_pylist()
+        return tidy(_as_text(first)).drop_null().to_pylist()
 
     header = [*names, "geometry x", "geometry y"] if points else names
-    return Table(source, header, fetch, has_points=bool(points), crs=crs, preview=preview)
+    return Table(source, header, fetch, has_points=bool(points), crs=crs, is_typed=True, preview=preview)
 
 
 def frame_table(frame: pd.DataFrame, source: str = "data frame") -> Table:
@@ -137,23 +139,11 @@ def read_parquet(path: Path) -> Table:
 
 def read_layer(source: str, address: str, layer: str | None, options: ReadOptions) -> Table:
     """A layer of a GeoPackage, shapefile or GeoJSON file at a GDAL address."""
-    try:
-        import pyogrio
-    except ImportError:
-        raise InputError(f"Reading {source} needs pyogrio: pip install 'fmm-dask[gis]'.") from None
     import shapely
 
+    pyogrio = import_pyogrio(source)
     try:
-        layers = dict(pyogrio.list_layers(address).tolist())
-        if layer is None:
-            usable = [name for name, kind in layers.items() if "Point" in (kind or "")] or list(layers)
-            if len(usable) != 1:
-                raise InputError(f"{source} has the layers {listed(usable)}. Choose one with --layer.")
-            layer = usable[0]
-        elif layer not in layers:
-            raise InputError(
-                f"{source} has no layer {quoted(layer)}. Give --layer one of {listed([*layers])}."
-            )
+        layer = choose_layer(source, address, layer, "Point", "--layer")
         limits.check_rows(source, pyogrio.read_info(address, layer=layer)["features"])
         meta, rows, shapes, fields = pyogrio.raw.read(
             address, layer=layer, encoding=options.encoding, return_fids=True, datetime_as_string=True

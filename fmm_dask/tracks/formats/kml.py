@@ -58,6 +58,9 @@ def read_kml(source: str, documents: dict[str, Opener]) -> Table:
     names_animals = any(_names_animals(name, values) for name, values in columns)
     columns.append(("folder" if names_animals else "track", pd.Series(kml_names.names(labels))))
     columns.append(("placemark", pd.Series([point.path[-1] for point in points])))
+    columns += [
+        (name, pd.Series(values)) for name, values in kml_names.sensors([p.path for p in points]).items()
+    ]
     times = pd.Series([point.when for point in points])
     # Saying UTC puts these before any copy of the time among the fields.
     has_zones = times.str.contains(r"^$|T.*(?:Z|[+-]\d\d:?\d\d)$").all()

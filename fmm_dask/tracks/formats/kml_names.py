@@ -13,7 +13,7 @@ Label = tuple[str, ...]
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = (
     r"(?<![\d.])(?:(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|\d\d?/\d\d?/\d\d"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d{{4}}|{_MONTH} \d\d?,? \d{{4}})(?!\d)"
+    rf"|\d\d?[- ]{_MONTH}[- ]\d{{4}}|\d\d?-{_MONTH}-\d\d|{_MONTH} \d\d?,? \d{{4}})(?!\d)"
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m\b)?(?: ?(?:z|utc|gmt)\b)?(?: ?[+-]\d\d?:?\d\d)?"
 MOMENT = re.compile(rf"{_DATE}(?:T|,? ){_CLOCK}|{_CLOCK} {_DATE}", re.IGNORECASE)
@@ -82,3 +82,18 @@ def names(labels: list[Label]) -> list[str]:
         if len(set(spelled.values())) == len(distinct):
             break
     return [spelled[label] for label in labels]
+
+
+def sensors(paths: list[tuple[str, ...]]) -> dict[str, list[str | None]]:
+    """As columns, what the innermost of each point's names says of its sensor and its Argos class."""
+
+    def innermost(pattern: str, path: tuple[str, ...]) -> str | None:
+        found = (re.findall(pattern, name, re.IGNORECASE) for name in reversed(path))
+        return next(("-".join(words) for words in found if words), None)
+
+    patterns = {
+        "location source": r"(?<![a-z])(argos|doppler|(?:fast)?gps|fastloc|gls|vhf)(?![a-z])",
+        "location quality": r"\b(?:class|lc)[ :=_]*([0-3abz])\b",
+    }
+    columns = {name: [innermost(pattern, path) for path in paths] for name, pattern in patterns.items()}
+    return {name: values for name, values in columns.items() if any(values)}

@@ -18,8 +18,9 @@ import pyarrow as pa
 
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.files import limits
+from fmm_dask.files.kinds import GEOJSON, GEOPACKAGE, SHAPEFILE, START_BYTES, kind_of
 from fmm_dask.files.paths import existing_file
-from fmm_dask.geo.gdal import GEOPACKAGE, SHAPEFILE
+from fmm_dask.geo.gdal import address_of
 from fmm_dask.tracks.formats.delimited import Opener, read_delimited
 from fmm_dask.tracks.formats.frames import frame_table, read_layer, read_parquet
 from fmm_dask.tracks.formats.gpx import read_gpx
@@ -55,14 +56,14 @@ def _file_table(path: Path, options: ReadOptions) -> Table:
     size = existing_file(path).stat().st_size
     limits.check_size(path.name, size, limits.MAX_FILE_BYTES)
     with path.open("rb") as stream:
-        start = stream.read(64)
+        start = stream.read(START_BYTES)
     if start.startswith(b"PK\x03\x04"):
         return _archive_table(path, options)
     if start.startswith(b"PAR1"):
         return read_parquet(path)
-    if start.startswith((GEOPACKAGE, SHAPEFILE)):
-        return read_layer(path.name, str(path.resolve()), options.layer, options)
-    if path.suffix.lower() in (".geojson", ".json"):
+    if (kind := kind_of(start)) in (GEOPACKAGE, SHAPEFILE):
+        return read_layer(path.name, address_of(path), options.layer, options)
+    if kind == GEOJSON or path.suffix.lower() in (".geojson", ".json"):
         limits.check_size(path.name, size, limits.MAX_MARKUP_BYTES)
         return read_layer(path.name, f"GeoJSON:{path.resolve()}", None, options)
     if start.startswith(_OLD_EXCEL):
@@ -74,11 +75,17 @@ def _file_table(path: Path, options: ReadOptions) -> Table:
 
 def _text_table(source: str, opener: Opener, options: ReadOptions) -> Table:
     with opener() as stream:
-        start = stream.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+        head = stream.read(START_BYTES)
+    start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
     if start.startswith(b"<") and b"<gpx" in start:
         return read_gpx(source, opener)
     if start.startswith(b"<") and re.search(rb"<(\w+:)?(kml|placemark)\b", start):
         return _kml_table(source, {"": opener})
+    if kind := kind_of(head):
+        with suppress(InputError):  # a table may quote a log's sentences in a column
+            if best_row([(table := read_delimited(source, opener, options)).header], options)[0] >= 3:
+                return table
+        raise InputError(f"{source} is {kind}, which is not read as a table. Export it as CSV.")
     if start.startswith((b"<?xml", b"<!doctype", b"<html")):
         raise InputError(f"{source} is a web page or XML, not a table, GPX or KML. Download the data as CSV.")
     return read_delimited(source, opener, options)

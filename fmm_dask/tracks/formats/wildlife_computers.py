@@ -12,7 +12,7 @@ import pandas as pd
 
 from fmm_dask.files import limits
 from fmm_dask.tracks.formats.frames import frame_table
-from fmm_dask.tracks.table import Table
+from fmm_dask.tracks.table import Table, tidy
 
 _FILE = re.compile(r"(?:-(\d{1,3}))?-Locations\.csv$")
 _NEEDED = {"DeployID", "Ptt", "Date", "Type"}
@@ -36,7 +36,7 @@ def read_locations(source: str, names: list[str], table_of: Callable[[str], Tabl
 def _frame(table: Table) -> pd.DataFrame:
     """Indexed by the rows' numbers in their own file, which is how a message should name them."""
     cells, rows = table.fetch(list(range(len(table.header))))
-    columns = {name: column.to_pylist() for name, column in zip(table.header, cells, strict=True)}
+    columns = {name: tidy(column).to_pylist() for name, column in zip(table.header, cells, strict=True)}
     return pd.DataFrame(columns, index=rows.tolist(), dtype=object).dropna(how="all").fillna("")
 
 

@@ -17,7 +17,7 @@ from fmm_dask.files import limits
 from fmm_dask.tracks.formats.frames import cell_text
 from fmm_dask.tracks.formats.header import ROWS_SEARCHED, best_row, find_header
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Table, tidy
+from fmm_dask.tracks.table import Table
 
 Rows = Iterator[Sequence[Any]]
 Sheets = dict[str, Callable[[], Rows]]
@@ -97,6 +97,6 @@ def read_workbook(
                     column.append(cell_text(row[position]) if position < len(row) else "")
                 limits.check_rows(path.name, len(columns[0]))
         numbers = np.arange(len(columns[0])) + header.first_data + 1
-        return [tidy(pa.array(column, pa.string())) for column in columns], numbers
+        return [pa.array(column, pa.string()) for column in columns], numbers
 
-    return Table(path.name, header.names, fetch)
+    return Table(path.name, header.names, fetch, is_typed=True)

@@ -24,6 +24,7 @@ _MONTHS = (
     "dec|dez|dic|des",
 )
 _NOISE = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|at|de)\b"
+_FAR_SHORTER = 5  # a span is so many times longer when its days are misread as years
 _EPOCH = date(1970, 1, 1)
 # Nanosecond timestamps end in 2262; no animal was tracked before 1900.
 FIRST_YEAR, LAST_YEAR = 1900, 2200
@@ -54,7 +55,11 @@ def _readings(text: str) -> list[float]:
     """Days since 1970 under each order. A date that spells out its own order reads alike under all."""
     parts = re.findall(r"\d+|[^\W\d_年月日]+", re.sub(_NOISE, " ", text[:80].lower()))
     if len(parts) == 1 and len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+        year_first = _days([parts[0][:4], parts[0][4:6], parts[0][6:]], "ymd")
+        if not np.isnan(year_first):
+            return [year_first] * 3
+    if len(parts) == 1 and len(parts[0]) in (6, 8):
+        parts = [parts[0][:2], parts[0][2:4], parts[0][4:]]
     if len(parts) != 3:
         return [np.nan] * 3
     if not parts[0].isdecimal():
@@ -91,8 +96,12 @@ def days_since_1970(column: Column, texts: Column, order: str | None) -> np.ndar
     possible = [index for index in range(3) if not failures[:, index].any()]
     spans = np.ptp(readings[:-1], axis=0)
     # Read year first, 14/03/21 and 15/03/21 would be a year apart: that rare order must do better to count.
-    if len(possible) > 1 and possible[-1] == 2 and spans[2] > spans[possible[:-1]].min():
-        possible.pop()
+    if len(possible) > 1 and possible[-1] == 2:
+        shortest = spans[possible[:-1]].min()
+        if spans[2] > shortest:
+            possible.pop()
+        elif len(values) >= 3 and _FAR_SHORTER * spans[2] < shortest:
+            possible = [2]
     differs = np.ptp(readings[:, possible], axis=1) > 0
     if differs.any():
         choices = " or ".join(f"--date-order {ORDERS[index]}" for index in possible)

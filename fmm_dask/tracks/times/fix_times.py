@@ -77,7 +77,11 @@ def _clearer_twin(
 
 def _choose(columns: Columns, keep: np.ndarray, warnings: list[str]) -> tuple[TimeSource, list[TimeSource]]:
     """The time of the fix, and the sources of equal standing that must agree with it."""
-    options, named, found = columns.options, time_columns.by_name(columns), time_columns.by_value(columns)
+    options, named, found = (
+        columns.options,
+        time_columns.by_name(columns, keep),
+        time_columns.by_value(columns, keep),
+    )
     if not (ranked := named or found):
         raise columns.missing("date and time", "--time-column")
     rank, chosen = ranked[0]
@@ -125,7 +129,7 @@ def read_instants(
     """
     options = columns.options
     if options.time_column:
-        chosen = time_columns.given(columns)
+        chosen = time_columns.given(columns, keep)
         return instants(chosen, keep, options, warnings), chosen
     chosen, rivals = _choose(columns, keep, warnings)
     times = instants(chosen, keep, options, warnings)
@@ -133,7 +137,7 @@ def read_instants(
         if _differ(times, instants(rival, keep, options, [])):
             raise columns.rivals((chosen.name, rival.name), "time of the fix", "--time-column")
     if spare is not None and (spare & keep).any():
-        for _, source in time_columns.by_name(columns) + time_columns.by_value(columns):
+        for _, source in time_columns.by_name(columns, keep) + time_columns.by_value(columns, keep):
             wanted = np.isnat(times) & spare[keep]
             if wanted.any() and source.event != "receipt":
                 rows = keep.copy()

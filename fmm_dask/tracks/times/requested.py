@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from fmm_dask.errors import InputError, quoted
-from fmm_dask.tracks.columns.animals import animal_name
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.formats.sources import open_table
+from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times import timestamps
@@ -43,8 +43,8 @@ def read_times(source: Any, options: ReadOptions | None = None) -> pd.DataFrame:
     if np.isnat(instants).any():
         raise chosen.date[0].error(np.isnat(instants), "gives no time. Complete the row or remove it.")
     frame = pd.DataFrame({"timestamp": instants})
-    ids = columns.best("id")
-    if ids is not None:
+    columns.read_as_names([], is_required=True)
+    if (ids := columns.best("id")) is not None:
         if not ids.present().all():
             raise ids.error(~ids.present(), "names no animal. Fill it in, or remove the column.")
         frame["id"] = ids.mapped(animal_name, "", object)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from fmm_dask.errors import quoted
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import CLOCK, DATE, Columns
-from fmm_dask.tracks.columns.vocabulary import TimeName, as_time_name, key, time_name, words
+from fmm_dask.tracks.columns.vocabulary import TimeName, as_time_name, key, ranked, time_name, words
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times import timestamps
@@ -101,9 +102,13 @@ def _clock_for(
     return [others[min(clocks)[-1]][1]] if clocks else hours
 
 
-def _named(columns: Columns) -> list[tuple[TimeName, Column, str]]:
-    filled = sorted((c for c in columns.loaded.values() if not c.is_empty), key=lambda column: column.name)
-    return [(name, column, _kind(column)) for column in filled if (name := time_name(column.name))]
+def _named(columns: Columns, keep: np.ndarray) -> list[tuple[TimeName, Column, str]]:
+    """Each is judged by the rows in `keep`, since a failed fix may have anything in place of its time."""
+    return [
+        (name, column, _kind(kept))
+        for column in sorted(columns.loaded.values(), key=lambda column: column.name)
+        if (name := time_name(column.name)) and not (kept := column.where(keep)).is_empty
+    ]
 
 
 def _ranked(
@@ -112,7 +117,8 @@ def _ranked(
     found: list[tuple[tuple, TimeSource]] = []
     for name, column, kind in entries:
         others = [entry for entry in entries if entry[1] is not column]
-        clock = _clock_for(name, others, hours) if kind == "date" else []
+        is_date = kind == "date" or (kind == "number" and "date" in key(column.name))  # such as 140324
+        clock = _clock_for(name, others, hours) if is_date else []
         if kind == "date" and key(column.name) == "timestamp" and clock is hours:
             clock = []  # a stamp at midnight is whole; an hour beside it is a covariate
         if kind != "clock" and not (len(entries) > 1 and _may_be_packed_clock(column, kind)):
@@ -121,20 +127,28 @@ def _ranked(
     return found
 
 
-def by_value(columns: Columns) -> list[tuple[tuple, TimeSource]]:
+def by_value(columns: Columns, keep: np.ndarray) -> list[tuple[tuple, TimeSource]]:
     """As `by_name`, for the columns of unknown names whose values are dates or times."""
-    timed = [c for c in columns.unknown() if c.sample.matches(f"^[^;]{{0,20}}({DATE}|{CLOCK})").mean() > 0.9]
-    entries = [(as_time_name(column.name), column, _kind(column)) for column in timed]
+    is_timed = f"^[^;]{{0,20}}({DATE}|{CLOCK})"
+    samples = [(c, c.where(keep).sample) for c in columns.unknown() if c.sample.matches(is_timed).any()]
+    samples = [
+        (column, sample) for column, sample in samples if sample.matches(is_timed).sum() > 0.9 * len(sample)
+    ]
     # A date of capture, or of a download, stands on many rows.
-    most = max((len(column.sample.distinct()[0]) for column in timed), default=0)
-    entries = [e for e in entries if e[2] != "full" or 2 * len(e[1].sample.distinct()[0]) >= most]
-    clocks = [entry for entry in _named(columns) if entry[2] == "clock"] if entries else []
+    most = max((len(sample.distinct()[0]) for _, sample in samples), default=0)
+    entries = [
+        (as_time_name(column.name), column, kind)
+        for column, sample in samples
+        if (kind := _kind(sample)) != "full" or 2 * len(sample.distinct()[0]) >= most
+    ]
+    clocks = [entry for entry in _named(columns, keep) if entry[2] == "clock"] if entries else []
     return sorted(_ranked(entries + clocks, []), key=lambda item: (item[0], item[1].name))
 
 
-def by_name(columns: Columns) -> list[tuple[tuple, TimeSource]]:
+def by_name(columns: Columns, keep: np.ndarray) -> list[tuple[tuple, TimeSource]]:
     """Each way to tell the time, best first. Equal ranks are rivals."""
-    entries, hours = _named(columns), _first_of(columns, "hour", "minute", "second")
+    entries, hours = _named(columns, keep), _first_of(columns, "hour", "minute", "second")
+    hours = hours or [column for column in _first_of(columns, "second") if (numbers(column) > 60).any()]
     found = _ranked(entries, hours)
     for roles in (("year", "month", "day"), ("year", "day_of_year")):
         date = _first_of(columns, *roles)
@@ -144,23 +158,27 @@ def by_name(columns: Columns) -> list[tuple[tuple, TimeSource]]:
     return sorted(found, key=lambda item: (item[0], item[1].name))
 
 
-def given(columns: Columns) -> TimeSource:
+def given(columns: Columns, keep: np.ndarray) -> TimeSource:
     named = columns.named("time_column")
     if not named:
         raise columns.missing("time", "--time-column")
-    if len(named) > 1 and _kind(named[0]) == "clock":
+    if len(named) > 1 and _kind(named[0].where(keep)) == "clock":
         named.reverse()
-    split = 3 if len(named) >= 3 and _kind(named[0]) == "number" else 1
+    split = 3 if len(named) >= 3 and _kind(named[0].where(keep)) == "number" else 1
     return TimeSource(named[:split], named[split:])
 
 
 def _date_from_parts(parts: list[Column]) -> Column:
-    year = parts[0].cells
-    year = pc.if_else(pc.equal(pc.utf8_length(year), 2), pc.binary_join_element_wise("20", year, ""), year)
-    name = ",".join(part.name for part in parts)
+    """Three parts are in the order of --date-order or of their values, unless the first is named a year."""
+    year, name = parts[0].cells, ",".join(part.name for part in parts)
+    if len(parts) == 2 or ranked([parts[0].name], "year"):
+        year = pc.if_else(
+            pc.equal(pc.utf8_length(year), 2), pc.binary_join_element_wise("20", year, ""), year
+        )
     if len(parts) == 3:
-        cells = pc.binary_join_element_wise(year, parts[1].cells, parts[2].cells, "-")
-        return replace(parts[0], name=name, cells=cells)
+        # A year such as 05 may have lost its zero.
+        padded = [pc.utf8_lpad(cells, 2, "0") for cells in (year, parts[1].cells, parts[2].cells)]
+        return replace(parts[0], name=name, cells=pc.binary_join_element_wise(*padded, "-"))
     years, days = numbers(replace(parts[0], cells=year)), numbers(parts[1])
     known = (years >= FIRST_YEAR) & (years <= LAST_YEAR) & (days >= 1) & (days <= 366) & (days % 1 == 0)
     wrong = parts[0].present() & parts[1].present() & ~known
@@ -178,6 +196,14 @@ def _usual_largest(values: np.ndarray) -> float:
     return float(usual[-1] if len(np.unique(usual)) >= 5 else known[-1])
 
 
+def _are_seconds(column: Column, values: np.ndarray, largest: float) -> bool:
+    """Whether a time of day counts the seconds since midnight: by its name, or as it cannot be hhmmss."""
+    known = values[~np.isnan(values)]
+    is_unpackable = (known % 100 >= 60) | (known // 100 % 100 >= 60)
+    is_named = bool({"s", "sec", "secs", "second", "seconds", "sod"} & set(words(column.name)))
+    return largest <= DAY and (is_named or (largest > 2400 and is_unpackable.mean() > 0.1))
+
+
 def _time_of_day(parts: list[Column], options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
     first = parts[0]
     offset = np.full(len(first), np.nan)
@@ -188,7 +214,9 @@ def _time_of_day(parts: list[Column], options: ReadOptions) -> tuple[np.ndarray,
         _, clock, offset = timestamps.split_clock(replace(first, cells=dotted), options)
     else:
         largest, digits = _usual_largest(values), 3
-        if len(parts) > 1 or (largest <= 24 and (largest > 1 or "time" not in key(first.name))):
+        if len(parts) == 1 and _are_seconds(first, values, largest):
+            seconds: Any = values
+        elif len(parts) > 1 or (largest <= 24 and (largest > 1 or "time" not in key(first.name))):
             seconds = sum(numbers(part) * unit for part, unit in zip(parts, (3600, 60, 1), strict=False))
         elif largest <= 1:
             seconds, digits = values * DAY, timestamps.serial_digits(values)

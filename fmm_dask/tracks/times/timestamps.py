@@ -185,7 +185,14 @@ def read_clocks(column: Column, options: ReadOptions) -> Readings:
     iso = _from_iso(column)
     if iso is not None:
         return iso
-    if (values := numeric_times(column)) is not None:
+    if (
+        options.date_order
+        and column.matches(r"^(\d{6}|\d{7,8})$").any()
+        and not column.matches(r"\D|\d{9}").any()
+    ):
+        # Dates with no marks between their parts, which may have lost a leading zero.
+        column = replace(column, cells=pc.replace_substring_regex(column.cells, r"^(\d{5}|\d{7})$", r"0\1"))
+    elif (values := numeric_times(column)) is not None:
         form = number_format(float(np.nanmedian(values)))
         strays = np.array([number_format(v) != form for v in (np.nanmin(values), np.nanmax(values))])
         if form is None or strays.any():

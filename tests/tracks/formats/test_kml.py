@@ -157,3 +157,13 @@ def test_a_time_keeps_its_own_offset_or_else_takes_the_user_s_zone(read):
 def test_what_cannot_be_read_is_explained(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_folders_tell_the_sensor_and_the_class(tmp_path):
+    argos = folder(
+        "Argos", folder("Class 3", points("Ada", steps=[0])), folder("LC B", points("Ada", steps=[1]))
+    )
+    content = folder("Ada", argos, folder("Fastloc GPS", points("Ada", steps=ALL[2:])))
+    (tmp_path / "a.kml").write_text(f"<kml><Document><name>Argos export</name>{content}</Document></kml>")
+    [track] = read_tracks(tmp_path / "a.kml").tracks
+    assert (list(track.sensor == ARGOS), list(track.quality[:2])) == ([True] * 2 + [False] * 4, ["3", "B"])

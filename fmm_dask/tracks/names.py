@@ -1,0 +1,10 @@
+"""One spelling for each animal's name, wherever a user gives it."""
+
+import re
+import unicodedata
+
+
+def animal_name(text: str) -> str:
+    """Software writes 317 as 317.0 and accents apart, and our own CSV puts an apostrophe before a formula."""
+    text = re.sub(r"^'(?=\s*[=+\-@])", "", unicodedata.normalize("NFC", text))
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
