@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from rasterio import Affine
-from tests.tracks.test_layers import write_raster
 
 import fmm_dask
 from fmm_dask import InputError, StoreError
 from fmm_dask.results.overview_text import format_summary
+from tests.geo.test_layers import write_raster
 from workflows.helpers.influenced import EFFECTS, influenced
 
 pytestmark = pytest.mark.system
