@@ -9,11 +9,11 @@ import pyproj
 import pytest
 import rasterio
 import shapely
-from tests.tracks.test_faithful import DISTORTING, GEOD, track_in, walk
 
 import fmm_dask
 from fmm_dask.tracks.checks.faithful import on_faithful_plane
 from fmm_dask.tracks.reader import Reading
+from tests.tracks.checks.test_faithful import DISTORTING, GEOD, track_in, walk
 
 CASES = {name: (crs, walk(lon, lat)) for name, (crs, lon, lat) in DISTORTING.items()}
 CASES["no geotiff keys"] = "+proj=eqearth +lon_0=20 +datum=WGS84 +type=crs", walk(100, 50)
