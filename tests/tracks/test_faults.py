@@ -209,3 +209,8 @@ def test_a_covariates_fill_is_missing_and_is_named():
 
 def test_no_fit_can_put_a_fish_on_its_receiver():
     assert [track.resolution for track in read_tracks(FAULTS / "contacts_receivers.csv").tracks] == [250, 250]
+
+
+def test_a_unit_in_an_errors_cell_is_honoured(walk):
+    [track] = read_tracks(walk(4, accuracy=["12 m", "0.5km", "7", "9 sats"])).tracks
+    np.testing.assert_allclose(np.sqrt(track.error_covariance[:, 0]), [12, 500, 7, 15])

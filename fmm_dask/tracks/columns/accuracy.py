@@ -8,10 +8,9 @@ from fmm_dask.errors import quoted
 from fmm_dask.sensors import ARGOS, GPS
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.coordinates import Coordinates
-from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.columns.sensors import ARGOS_CLASSES, read_sensors
-from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, stated_unit
+from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, lengths, stated_unit
 from fmm_dask.tracks.fixes import Steps
 from fmm_dask.tracks.table import Column
 
@@ -84,13 +83,16 @@ class _Stated:
     coordinates: Coordinates
     warnings: list[str]
     used: dict[str, str] = field(default_factory=dict)
+    with_units: set[str] = field(default_factory=set)  # the columns that state theirs
 
     def values(self, role: str, positive: bool = True, power: int = 1) -> np.ndarray:
         """A role's values, in metres to this `power`. A study of two kinds of tag has a column for each."""
         found = np.full(int(self.keep.sum()), np.nan)
         for column in self.columns.peers(role):
-            values = numbers(column.where(self.keep), self.coordinates.decimal)
-            values *= (stated_unit(column.name) or 1.0) ** power
+            values, units = lengths(column.where(self.keep), self.coordinates.decimal)
+            if not np.isnan(units).all():
+                self.with_units.add(column.name)
+            values *= np.nan_to_num(units, nan=1.0) ** power
             # Tags write 0 or a negative number for "unknown", and no error is wider than the Earth.
             values[((values <= 0) & positive) | (np.abs(values) > 2e7 ** max(power, 1))] = np.nan
             if not np.isnan(values).all():
@@ -99,7 +101,7 @@ class _Stated:
         return found
 
     def has_unit(self, role: str) -> bool:
-        return stated_unit(self.used.get(role, "")) is not None
+        return self.used.get(role) in self.with_units
 
     def argos_unit(self, role: str, values: np.ndarray, argos: np.ndarray) -> np.ndarray:
         """No Argos fix is good to a few metres, so such lengths are kilometres whatever the name omits."""

@@ -1,6 +1,13 @@
 """The unit that a column's name states, as in `x_ft` or `Error radius (km)`."""
 
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.vocabulary import words
+from fmm_dask.tracks.table import Column
 
 METRES_PER_DEGREE = 111_195.0
 _METRES = {
@@ -27,3 +34,14 @@ def stated_unit(name: str) -> float | None:
     if parts[-2:-1] == ["nautical"]:
         return _UNITS["nmi"]
     return _UNITS.get(parts[-1]) if len(parts) > 1 else None
+
+
+def lengths(column: Column, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's number, and the metres in its unit: its own as in `4.5 km`, else the name's, else NaN."""
+    values, units = numbers(column, decimal), np.full(len(column), stated_unit(column.name) or np.nan)
+    if (unread := np.isnan(values) & column.present()).any():
+        parts = pc.extract_regex(column.cells.filter(unread), r"^±?(?P<number>.*\d)[\s\pZ]*(?P<unit>\pL+)$")
+        number, unit = (replace(column, cells=pc.struct_field(parts, name)) for name in ("number", "unit"))
+        units[unread] = unit.mapped(lambda text: _UNITS.get(text.lower(), np.nan), np.nan)
+        values[unread] = np.where(np.isnan(units[unread]), np.nan, numbers(number, decimal))
+    return values, units
