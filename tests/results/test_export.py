@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import sqlite3
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import xarray as xr
 
@@ -233,3 +235,36 @@ def test_any_other_name_stays_one_cell_as_it_is(tmp_path, name):
     write_table(pd.DataFrame({"id": [name, "plain"], name: [1.5, None]}), tmp_path / "a.csv")
     with open(tmp_path / "a.csv", newline="") as stream:
         assert list(csv.reader(stream)) == [["id", name], [name, "1.5"], ["plain", ""]]
+
+
+@pytest.mark.parametrize("folder", ["plain", "a!b"])
+def test_only_our_layer_of_a_geopackage_is_replaced(tmp_path, monkeypatch, folder):
+    (tmp_path / folder).mkdir()
+    monkeypatch.chdir(tmp_path / folder)
+    roads = geopandas.GeoDataFrame({"lanes": [2]}, geometry=geopandas.points_from_xy([1], [2]), crs=4326)
+    roads.to_file("project.gpkg", layer="roads")
+    for count in (5, 3):
+        write_paths([path_of("007", rows=count)], "project.gpkg", CRS)
+    assert sorted(pyogrio.list_layers("project.gpkg")[:, 0]) == ["points", "roads"]
+    assert len(geopandas.read_file("project.gpkg", layer="points")) == 3
+    assert geopandas.read_file("project.gpkg", layer="roads").equals(roads)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_database_that_is_in_use_or_is_no_geopackage_is_left_alone(tmp_path):
+    out = tmp_path / "a.gpkg"
+    with closing(sqlite3.connect(out)) as database:
+        database.executescript("pragma journal_mode = wal; create table notes (text)")
+        with pytest.raises(FmmError, match="another program has it open"):
+            write_paths([path_of("007")], out, CRS)
+    before = out.read_bytes()
+    with pytest.raises(FmmError, match="could not be written"):
+        write_paths([path_of("007")], out, CRS)
+    assert out.read_bytes() == before
+
+
+def test_an_export_is_not_drafted_in_a_folder_that_windows_would_make_private(tmp_path, monkeypatch):
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or mkdir(path, mode))
+    write_paths([path_of("007")], tmp_path / "a.csv", CRS)
+    assert modes == [0o777]  # since Python 3.12.4, Windows heeds 0o700

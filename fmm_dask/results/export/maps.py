@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from fmm_dask.geo.outlines import user_shape_in_degrees
 from fmm_dask.geo.plane import WGS84, Plane
-from fmm_dask.results.export.geopackage import write_layer
+from fmm_dask.results.export.geopackage import copy_layers, write_layer
 from fmm_dask.results.export.writers import atomic_output
 
 if TYPE_CHECKING:
@@ -99,6 +99,7 @@ def write_contours(contours: pd.DataFrame, planes: dict[str, Plane], out: str | 
         if as_geojson:
             _write_geojson(fields, shapes, draft)
         else:
+            copy_layers(Path(out).expanduser(), draft)
             batch = pa.RecordBatch.from_pandas(fields, preserve_index=False)
             schema = batch.schema.remove_metadata()
             write_layer(

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from fmm_dask.errors import FmmError, InputError
+from fmm_dask.files.paths import fingerprints, replace_file
 from fmm_dask.results.export import binary, geopackage
 from fmm_dask.results.export import text as text_formats
 from fmm_dask.results.export.rows import Rows
@@ -74,6 +75,13 @@ def refuse_to_replace(out: str | os.PathLike, source: object) -> None:
                 raise InputError(f"--out {out} would replace the input. Choose another --out.")
 
 
+def refuse_to_replace_inputs(out: str | os.PathLike, inputs: Sequence[str]) -> None:
+    """Nor a file that the run was fitted from, given the fingerprints in its manifest."""
+    with explaining_failure(Path(out)):
+        if inputs and set(inputs) & set(fingerprints(out)):
+            raise InputError(f"--out {out} would replace an input of the run. Choose another --out.")
+
+
 @contextmanager
 def atomic_output(out: str | os.PathLike) -> Iterator[Path]:
     """A path to write to, with the same file name, which replaces `out` only if the block succeeds."""
@@ -81,15 +89,19 @@ def atomic_output(out: str | os.PathLike) -> Iterator[Path]:
     _check_place(out)
     target = out.resolve()
     # A folder of its own also catches the journals and sidecars that GDAL leaves beside a file.
-    with (
-        explaining_failure(out),
-        tempfile.TemporaryDirectory(prefix=".fmm-", dir=target.parent, ignore_cleanup_errors=True) as folder,
-    ):
-        draft = Path(folder) / out.name
-        yield draft
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+    folder = target.with_name(f".fmm-{uuid.uuid4().hex[:12]}")
+    with explaining_failure(out):
+        # On Windows a folder made by tempfile is its owner's alone, and so is any file moved out of it.
+        folder.mkdir()
+        try:
+            with suppress(OSError):
+                folder.chmod(0o700)  # which leaves Windows' permissions as they are
+            yield (draft := folder / out.name)
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            replace_file(draft, target)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _write(
@@ -105,6 +117,8 @@ def _write(
         if rows.schema is None:
             raise InputError(f"There is nothing to write to {out}. Check the animals and times asked for.")
         with atomic_output(out) as draft:
+            if suffix == ".gpkg":
+                geopackage.copy_layers(out, draft)
             _WRITERS[suffix](rows, draft)
 
 
