@@ -28,6 +28,7 @@ def written(folder, slurm="", ours=""):
         ("slurm", "#SBATCH -t 01:00:00"),
         ("pbs", "#PBS -l walltime=01:00:00"),
         ("sge", "#$ -l h_rt=01:00:00"),
+        ("sge", "#$ -S /bin/bash"),
         ("lsf", "#BSUB -W 01:00"),
     ],
 )
