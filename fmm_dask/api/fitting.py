@@ -23,10 +23,12 @@ from fmm_dask.api.run import Run
 from fmm_dask.api.types import FilePath, FitKeywords, Kernels, ReadKeywords, Table
 from fmm_dask.cluster.preload import Work
 from fmm_dask.errors import FmmError, InputError
+from fmm_dask.files.paths import fingerprints
 from fmm_dask.inference.settings import MAX_WARPS, NEEDS_CHAINS, Settings, whole_number
 from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS, Kernel, as_kernel, support
 from fmm_dask.results import cautions
 from fmm_dask.store import manifest as root
+from fmm_dask.store import replacing
 from fmm_dask.store.fencing import Fenced
 from fmm_dask.store.location import Location
 from fmm_dask.store.lock import writer_lock
@@ -174,9 +176,17 @@ def fit(
     reading = read_tracks(track, read_options)
     if warps is None and settings.refine and not overwrite:
         settings = _with_stored_warps(Location(out), settings)
-    plan = FitPlan.prepare(Location(out), settings, chosen, reading.tracks, reading.describe(), layer)
+    plan = FitPlan.prepare(
+        Location(out),
+        settings,
+        chosen,
+        reading.tracks,
+        reading.describe(),
+        layer,
+        (track, read_options.deployments, barrier),
+    )
     with speaking(cluster.progress):
-        warn(reading.warnings)
+        warn(plan.manifest.reading["warnings"])
         with plan.claimed(overwrite) as claimed:
             if claimed.needs_cluster():
                 with cluster.connected(plan.location, work_of(settings)) as connection:
@@ -260,6 +270,7 @@ class FitPlan:
     """A fit that has passed its checks, on its way to being a finished run."""
 
     location: Location
+    place: Location  # where it is fitted: the same, unless it replaces a finished run
     manifest: Manifest
     kernels: list[Kernel]
     tracks: list[Track]
@@ -277,6 +288,7 @@ class FitPlan:
         tracks: list[Track],
         reading: dict,
         layer: "Layer | None" = None,
+        sources: tuple[Any, ...] = (),
     ) -> "FitPlan":
         reasons, lands, digest = {track.id: unfit_reason(track) for track in tracks}, {}, ""
         if layer is not None:
@@ -286,6 +298,7 @@ class FitPlan:
                 lands[track.id] = barrier.land_about(track, layer, settings)
                 reasons[track.id] = barrier.unfit_reason(track, lands[track.id], settings)
             digest = layer.digest()
+            reading = reading | {"warnings": [*reading["warnings"], *barrier.cautions(layer, lands)]}
         entries = tuple(
             replace(entry, status="skipped", reason=reasons[entry.id]) if reasons[entry.id] else entry
             for entry in root.make_entries(tracks)
@@ -295,8 +308,9 @@ class FitPlan:
                 f"No animal in {reading['source']} can be fitted. {entries[0].id!r} has {entries[0].reason}."
             )
         digests = {kernel.name: _digest(kernel) for kernel in kernels if kernel.name not in KERNELS}
-        manifest = Manifest(settings, entries, reading, digests, barrier_digest=digest)
-        return cls(location, manifest, kernels, tracks, lands)
+        inputs = tuple(mark for source in sources for mark in fingerprints(source))
+        manifest = Manifest(settings, entries, reading, digests, barrier_digest=digest, inputs=inputs)
+        return cls(location, location, manifest.stamped(), kernels, tracks, lands)
 
     def _with(self, entries: list[Entry]) -> "FitPlan":
         changed = {entry.id: entry for entry in entries}
@@ -312,21 +326,24 @@ class FitPlan:
     @contextlib.contextmanager
     def claimed(self, overwrite: bool = False) -> Iterator["FitPlan"]:
         """Hold the store, and yield the plan less what it holds complete. Nothing in it changes yet."""
-        root.check_destination(self.location, self.manifest, overwrite)  # before the lock leaves any trace
+        replacing.destination(self.location, self.manifest, overwrite)  # before the lock leaves any trace
         with writer_lock(self.location):
-            stored = root.check_destination(self.location, self.manifest, overwrite)
+            replacing.settle(self.location)
+            place, stored = replacing.destination(self.location, self.manifest, overwrite)
             for entry in self.manifest.animals:
                 if entry.status == "skipped":
                     logger.warning(f"Skipping {entry.id!r}, which has {entry.reason}.")
             if stored is None:
                 logger.info(f"Fitting {counted(len(self.pending()), 'animal')}.")
-            yield self if stored is None else self._resuming(stored)
+            plan = replace(self, place=place)
+            yield plan if stored is None else plan._resuming(stored)
+            replacing.settle(self.location)
 
     def _resuming(self, stored: Manifest) -> "FitPlan":
-        location, settings = self.location, self.manifest.settings
+        location = self.place
         done = [entry for entry in self.pending() if root.is_complete(location, stored, entry)]
         plan = self._with([replace(entry, status="fitted") for entry in done])
-        plan = replace(plan, resumes=True, has_banks=root.has_banks(location, settings))
+        plan = replace(plan, resumes=True, has_banks=root.has_banks(location, stored))
         finished = stored.finished and not any(entry.status == "failed" for entry in stored.animals)
         if finished and not plan.needs_cluster() and root.has_parents(location, stored):
             logger.info("This run is already finished, so there is nothing to do.")
@@ -337,8 +354,8 @@ class FitPlan:
 
     def _begin(self) -> Fenced:
         if not self.resumes:
-            root.clear(self.location, self.manifest)
-        return root.begin(self.location, self.manifest)
+            replacing.make_way(self.location, self.place, self.manifest)
+        return root.begin(self.place, self.manifest)
 
     def execute(self, connection: Connection, batch_size: int | None = None) -> "FitPlan":
         """The store changes only here, so a cluster that cannot be had costs no earlier run."""

@@ -86,7 +86,11 @@ class Layer:
         return shapely.STRtree(self.shapes)
 
     def digest(self) -> str:
-        return hashlib.sha256(shapely.get_coordinates(self.shapes).tobytes()).hexdigest()[:32]
+        """Of the shapes and their coordinate system."""
+        digest = hashlib.sha256(CRS(self.crs).to_string().encode() if self.crs else b"")
+        for shape in self.shapes:
+            digest.update(shapely.to_wkb(shape, byte_order=1))
+        return digest.hexdigest()[:32]
 
     def require_polygons(self) -> "Layer":
         if not len(self.shapes) or not np.isin(shapely.get_type_id(self.shapes), _POLYGONS).all():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from fmm_dask.errors import quoted
 from fmm_dask.geo.layers import Layer
 from fmm_dask.inference.findings import Arrays, Contents, Findings
 from fmm_dask.inference.ground import ground_under
@@ -42,6 +43,15 @@ def unfit_reason(track: Track, land: Land, settings: Settings) -> str:
         return ""
     advice = "leave out" if settings.invert_barrier else "if its polygons are where the animal lives, add"
     return f"nearly all its fixes well inside the barrier: {advice} --invert-barrier"
+
+
+def cautions(layer: Layer, lands: dict[str, Land]) -> list[str]:
+    if not all(land.given.is_empty for land in lands.values()):
+        return []
+    return [
+        f"The barrier {quoted(layer.name)} lies over {_MARGINS[0] / 1000:g} km from every track, and has no "
+        "effect. Check its coordinate system, and the tracks'."
+    ]
 
 
 def of_land(track: Track, land: Land) -> Findings:

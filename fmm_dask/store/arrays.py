@@ -63,7 +63,10 @@ def encode(variable: Variable) -> Iterator[tuple[str, bytes]]:
     dimensions, values, attributes = variable.dims, variable.values, variable.attrs
     if values.dtype.kind == "M":
         values, attributes = values.astype("datetime64[ns]").view(np.int64), attributes | _TIME
-    fill = {"f": "NaN", "i": 0, "u": 0, "b": False, "O": ""}[values.dtype.kind]
+    fill: Any = {"f": "NaN", "i": 0, "u": 0, "b": False, "O": ""}[values.dtype.kind]
+    if values.size and (np.isnan(values) if fill == "NaN" else values == fill).all():
+        # When xarray writes a dataset back, it deletes the chunks that hold only the fill value.
+        fill = {"f": 0.0, "i": 1, "u": 1, "b": True, "O": "?"}[values.dtype.kind]
     length, text = len(values) if values.ndim else 1, values.dtype.kind == "O"
     rows = max(min(_CHUNK_BYTES * length // max(values.nbytes, 1), length), 1)
     chunk_shape = [rows, *(max(size, 1) for size in values.shape[1:])][: values.ndim]

@@ -70,7 +70,7 @@ def checkpointed_in_blocks(
 
 def _load(location: Location, name: str) -> Arrays | None:
     data = location.read(f"{WORK}/{name}.npz")
-    if not data or data[-_SEAL_BYTES:] != _seal(archive := data[:-_SEAL_BYTES]):
+    if not data or data[-_SEAL_BYTES:] != _seal(location, archive := data[:-_SEAL_BYTES]):
         return None
     with np.load(io.BytesIO(archive)) as saved:
         return dict(saved)
@@ -78,9 +78,9 @@ def _load(location: Location, name: str) -> Arrays | None:
 
 def _save(location: Location, name: str, arrays: Arrays) -> None:
     np.savez(buffer := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-    location.write(f"{WORK}/{name}.npz", (archive := buffer.getvalue()) + _seal(archive))
+    location.write(f"{WORK}/{name}.npz", (archive := buffer.getvalue()) + _seal(location, archive))
 
 
-def _seal(archive: bytes) -> bytes:
-    """A zip file's own checksums leave out its directory. The seed keeps a file of zeros from passing."""
-    return zlib.crc32(archive, 1).to_bytes(_SEAL_BYTES, "little")
+def _seal(location: Location, archive: bytes) -> bytes:
+    """A zip file's own checksums leave out its directory. Neither zeros nor another fit's file will pass."""
+    return zlib.crc32(archive, zlib.crc32(location.stamp.encode(), 1)).to_bytes(_SEAL_BYTES, "little")

@@ -26,14 +26,17 @@ def write_bank(location: Location, kernel: str, bank: "Bank") -> None:
     write_dataset(location, f"{BANKS}/{kernel}", make_dataset("bank", tables, attrs=fields))
 
 
-def read_bank(location: Location, kernel: str) -> "Bank":
+def read_bank(location: Location, kernel: str, stamp: str | None = None) -> "Bank":
     from fmm_dask.model.kernels.banks import Bank  # reading a track should not load the compiler
 
-    dataset = read_dataset(location, f"{BANKS}/{kernel}")
+    dataset = read_dataset(location, f"{BANKS}/{kernel}", stamp)
     tables: dict[str, Any] = {
         name: dataset[name] if name in dataset else np.zeros(0) for name in DATASETS["bank"]
     }
-    return Bank(**dataset.attrs, **tables)
+    numbers: dict[str, Any] = {
+        name: np.nan if value is None else value for name, value in dataset.attrs.items()
+    }
+    return Bank(**numbers, **tables)
 
 
 def write_track(location: Location, group: str, track: Track) -> None:
@@ -58,8 +61,8 @@ def write_findings(location: Location, group: str, findings: "Findings") -> None
         write_dataset(location, f"{group}/{name}", make_dataset(name, *contents))
 
 
-def read_track(location: Location, group: str) -> Track:
-    fixes = read_dataset(location, f"{group}/fixes")
+def read_track(location: Location, group: str, stamp: str | None = None) -> Track:
+    fixes = read_dataset(location, f"{group}/fixes", stamp)
     times, xy, covariance, sensor, quality = (fixes[name] for name in _OF_FIXES)
     columns = iter(fixes["covariate"].T if "covariate" in fixes else ())
     plane = Plane.from_json(fixes.attrs["plane"])

@@ -7,12 +7,15 @@ import os
 import re
 import shutil
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fmm_dask.errors import StoreError
+from fmm_dask.files.paths import replace_file
 
 if TYPE_CHECKING:
     from zarr.abc.store import Store
@@ -35,6 +38,7 @@ class Location:
     """A picklable handle on a store. Keys are relative paths with forward slashes."""
 
     url: str
+    stamp: str = ""  # of the fit that writes through this handle; it seals the checkpoints
 
     def __init__(self, url: "str | os.PathLike[str] | Location") -> None:
         text = url.url if isinstance(url, Location) else os.fspath(url)
@@ -49,12 +53,24 @@ class Location:
     def is_local(self) -> bool:
         return not _is_url(self.url)
 
+    def opened(self) -> "Location":
+        """The run inside, if this is a zip archive: at its top, or in its only folder."""
+        if not (self.is_local and self.url.lower().endswith(".zip") and self.is_file()):
+            return self
+        top = Location(f"zip://::{self.url}")
+        names = [name for name in top.list() if not name.startswith((".", "__MACOSX"))]
+        return Location(f"zip://{names[0]}::{self.url}") if len(names) == 1 else top
+
+    def below(self, key: str) -> "Location":
+        inner, chain, outer = (self.url, "", "") if self.is_local else self.url.partition("::")
+        return Location(f"{inner}{'' if inner.endswith('/') else '/'}{key}{chain}{outer}")
+
     def exists(self, key: str = "") -> bool:
         with self._reading():
             if self.is_local:
                 return Path(self.url, key).exists()
             filesystem, path = self._remote(key)
-            return bool(filesystem.exists(path))
+            return not path or bool(filesystem.exists(path))  # the top of an archive has no entry
 
     def is_file(self) -> bool:
         with self._reading():
@@ -85,6 +101,16 @@ class Location:
                 filesystem.makedirs(path.rpartition("/")[0], exist_ok=True)
             filesystem.pipe_file(path, data)
 
+    def copy(self, key: str, new_key: str) -> None:
+        """By a hard link where there are any, which takes no room. No file of a run changes in place."""
+        if self.is_local:
+            with contextlib.suppress(OSError):
+                Path(self.url, new_key).parent.mkdir(parents=True, exist_ok=True)
+                return os.link(Path(self.url, key), Path(self.url, new_key))
+        if (data := self.read(key)) is None:
+            raise StoreError(f"{self.url} has lost {key}. Repeat the command.")
+        self.write(new_key, data)
+
     def remove(self, key: str = "") -> None:
         """Remove `key` and all below it, if it exists."""
         with self.writing(), contextlib.suppress(FileNotFoundError, NotADirectoryError):
@@ -94,6 +120,15 @@ class Location:
                 shutil.rmtree(target)
             else:
                 target.unlink()
+
+    def files(self) -> "list[str]":
+        """The keys of all that it holds."""
+        with self._reading():
+            if self.is_local:
+                paths = (Path(folder, name) for folder, _, names in os.walk(self.url) for name in names)
+                return [path.relative_to(self.url).as_posix() for path in paths]
+            filesystem, root = self._remote("")
+            return [path.removeprefix(f"{root}/") for path in filesystem.find(root)]
 
     def list(self, key: str = "") -> list[str]:
         """The sorted names directly below `key`, without writes that are under way or were cut short."""
@@ -134,6 +169,10 @@ class Location:
     def _explaining(self, action: str, advice: str) -> Iterator[None]:
         try:
             yield
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+            raise StoreError(
+                f"Cannot {action} {self.url}: the archive is damaged or cut short ({error}). Copy it again."
+            ) from error
         except Exception as error:
             # Missing credentials and refused connections reach us in the S3 client's own classes.
             if not isinstance(error, OSError) and not type(error).__module__.startswith(_REMOTE_LIBRARIES):
@@ -162,7 +201,7 @@ class Location:
             raise StoreError(
                 f"Cannot open {self.url}: {error}. Check the protocol; S3 needs `pip install fmm-dask[s3]`."
             ) from error
-        return filesystem, f"{root}/{key}".rstrip("/")
+        return filesystem, f"{root}/{key}".rstrip("/") if root else key
 
 
 def _is_url(text: str) -> bool:
@@ -184,11 +223,13 @@ def _check_chain(url: str) -> None:
 
 def _remove_literally(filesystem: Any, path: str) -> None:
     if not glob.has_magic(path):
-        filesystem.rm(path, recursive=True)  # in bulk
-        return
+        filesystem.rm(path, recursive=True)  # in bulk, where s3fs drops the errors of single files
     # `rm` would take run[1].zarr for a pattern, and remove run1.zarr.
     for file in filesystem.find(path):
-        filesystem.rm_file(file)
+        with contextlib.suppress(PermissionError):
+            filesystem.rm_file(file)
+    if filesystem.find(path):
+        raise PermissionError("it does not allow files to be deleted")
     for folder in sorted(filesystem.find(path, withdirs=True), reverse=True):
         filesystem.rmdir(folder)
 
@@ -198,7 +239,7 @@ def _replace(path: Path, data: bytes) -> None:
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         partial.write_bytes(data)
-        partial.replace(path)
+        replace_file(partial, path)
     except BaseException:
         partial.unlink(missing_ok=True)
         raise

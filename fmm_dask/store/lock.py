@@ -90,9 +90,7 @@ def writer_lock(location: Location) -> Iterator[None]:
         released.set()
         if heart.is_alive():
             heart.join()
-        # A claim that cannot be removed lapses by itself, and must not hide the error on its way out.
-        with contextlib.suppress(StoreError):
-            location.remove(key)
+        _withdraw(location, key)
         for folder in folders:
             with contextlib.suppress(OSError):
                 folder.rmdir()
@@ -113,7 +111,7 @@ def _acquire(location: Location, key: str) -> None:
                 _claim(location, key)
                 if (rival := _live_rival(location, key)) is None:
                     return
-                location.remove(key)
+                _withdraw(location, key)
         except StoreError as error:
             # A departing writer may have removed the empty folder under us.
             if not attempts_left or not isinstance(error.__cause__, FileNotFoundError | FileExistsError):
@@ -128,6 +126,15 @@ def _claim(location: Location, key: str) -> None:
     location.write(key, json.dumps(asdict(Claim.of_this_process())).encode())
 
 
+def _withdraw(location: Location, key: str) -> None:
+    """A claim that cannot be withdrawn lapses by itself, and must not hide an error on its way out."""
+    try:
+        location.remove(key)
+    except StoreError:
+        with contextlib.suppress(StoreError):
+            location.write(key, b"")  # for a bucket that forbids deletes
+
+
 def _live_rival(location: Location, own_key: str) -> Claim | None:
     """Another live writer's claim. Dead and unreadable claims are cleared on the way."""
     for key in (f"{LOCK_KEY}/{name}" for name in location.list(LOCK_KEY)):
@@ -136,7 +143,8 @@ def _live_rival(location: Location, own_key: str) -> Claim | None:
         with contextlib.suppress(ValueError, TypeError):
             if (claim := Claim(**json.loads(content))).is_live():
                 return claim
-        location.remove(key)
+        with contextlib.suppress(StoreError):
+            location.remove(key)
     return None
 
 

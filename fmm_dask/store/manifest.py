@@ -11,7 +11,7 @@ from fmm_dask.errors import StoreError
 from fmm_dask.inference.settings import Settings
 from fmm_dask.store import groups
 from fmm_dask.store.checkpoints import WORK
-from fmm_dask.store.fencing import Fenced, fence, revoke_tokens
+from fmm_dask.store.fencing import Fenced, fence, revoke_token
 from fmm_dask.store.location import Location
 from fmm_dask.store.lock import LOCK_KEY
 from fmm_dask.store.schema import FORMAT, FORMAT_VERSION, animal_datasets
@@ -48,6 +48,16 @@ class Manifest:
     finished: bool = False
     format_version: int = FORMAT_VERSION
     barrier_digest: str = ""
+    inputs: tuple[str, ...] = ()  # fingerprints of the files that it was fitted from
+    stamp: str = ""  # a digest of what, beside an animal's data, decides its numbers; older runs have none
+
+    def stamped(self) -> "Manifest":
+        deciding = self.settings.to_json(), self.kernel_digests, self.barrier_digest, self.package_version
+        return replace(self, stamp=_digest(json.dumps(deciding, sort_keys=True)))
+
+    def stamp_of(self, *entries: Entry) -> str:
+        """What an animal's datasets must bear. No other animal's data have a part in it."""
+        return self.stamp and _digest(self.stamp + "".join(entry.digest for entry in entries))
 
     def to_attributes(self) -> dict[str, Any]:
         return {
@@ -61,7 +71,13 @@ class Manifest:
             "reading": self.reading,
             "kernel_digests": self.kernel_digests,
             "barrier_digest": self.barrier_digest,
+            "inputs": self.inputs,
+            "stamp": self.stamp,
         }
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def make_entries(tracks: list[Track]) -> list[Entry]:
@@ -107,15 +123,15 @@ def read_manifest(location: Location) -> Manifest | None:
 
 
 def _our_attributes(location: Location) -> dict[str, Any] | None:
-    attributes = groups.read_attributes(location)
-    if attributes is None:
+    attributes = groups.read_attributes(location, "", "format_version")
+    if attributes is None or "format_version" not in attributes:
         attributes = _spare_attributes(location)
     return attributes if attributes.get("format") == FORMAT else None
 
 
 def _spare_attributes(location: Location) -> dict[str, Any]:
     try:
-        return dict(json.loads((groups.read_attributes(location, ANIMALS) or {})[_SPARE]))
+        return dict(json.loads((groups.read_attributes(location, ANIMALS, _SPARE) or {})[_SPARE]))
     except (KeyError, TypeError, ValueError):
         return {}
 
@@ -133,17 +149,19 @@ def _parsed(attributes: dict[str, Any]) -> Manifest | None:
                 attributes["status"] == "finished",
                 attributes["format_version"],
                 attributes.get("barrier_digest", ""),
+                tuple(attributes.get("inputs", ())),
+                attributes.get("stamp", ""),
             )
     return None
 
 
-def _differences(stored: Manifest, wanted: Manifest) -> list[str]:
+def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     before, now = stored.settings.to_json(), wanted.settings.to_json()
     found = [f"{name} was {before[name]} and is now {now[name]}" for name in now if before[name] != now[name]]
     if stored.kernel_digests != wanted.kernel_digests and before["kernels"] == now["kernels"]:
         found.append("a kernel's function has changed")
     if stored.barrier_digest != wanted.barrier_digest and before["barrier"] == now["barrier"]:
-        found.append("the barrier's polygons have changed")
+        found.append("the barrier's polygons have changed, or their coordinate system")
     old, new = ({entry.id: entry for entry in manifest.animals} for manifest in (stored, wanted))
     for label, ids in (("lack", old.keys() - new.keys()), ("add", new.keys() - old.keys())):
         if ids:
@@ -178,8 +196,8 @@ def check_destination(location: Location, wanted: Manifest, overwrite: bool) -> 
     stored = None if overwrite else read_manifest(location)
     if stored is not None and not stored.animals:  # `clear` was cut short
         return None
-    if stored is not None and (differences := _differences(stored, wanted)):
-        raise StoreError(f"{location.url} holds a different run: {'; '.join(differences)}. {_ELSEWHERE}")
+    if stored is not None and (found := differences(stored, wanted)):
+        raise StoreError(f"{location.url} holds a different run: {'; '.join(found)}. {_ELSEWHERE}")
     return stored
 
 
@@ -210,8 +228,8 @@ def _parents(manifest: Manifest) -> list[str]:
     return [BANKS, ANIMALS, *(entry.group for entry in manifest.animals if entry.status == "fitted")]
 
 
-def has_banks(location: Location, settings: Settings) -> bool:
-    return all(groups.is_whole(location, group) for group in _banks(settings))
+def has_banks(location: Location, manifest: Manifest) -> bool:
+    return all(groups.is_whole(location, group, manifest.stamp) for group in _banks(manifest.settings))
 
 
 def has_parents(location: Location, manifest: Manifest) -> bool:
@@ -219,16 +237,19 @@ def has_parents(location: Location, manifest: Manifest) -> bool:
 
 
 def is_complete(location: Location, manifest: Manifest, entry: Entry) -> bool:
-    return all(groups.is_whole(location, group) for group in _datasets(manifest, entry))
+    return all(
+        groups.is_whole(location, group, manifest.stamp_of(entry)) for group in _datasets(manifest, entry)
+    )
 
 
 def clear(location: Location, manifest: Manifest) -> None:
     """Remove an earlier run. Until that is done the root lists no animals, so none of it can be resumed."""
     if _our_attributes(location) is not None:
-        groups.write_attributes(location, "", replace(manifest, animals=()).to_attributes())
-        revoke_tokens(location)
-        for name in (WORK, ANIMALS, BANKS):
-            location.remove(name)
+        revoke_token(location)
+        location.remove(WORK)  # first, so that a store that forbids deletes stops this before any harm
+        groups.write_attributes(location, "", replace(manifest, animals=(), finished=False).to_attributes())
+    for name in (WORK, groups.SPARE, ANIMALS, BANKS):
+        location.remove(name)
 
 
 def begin(location: Location, manifest: Manifest) -> Fenced:
@@ -237,11 +258,13 @@ def begin(location: Location, manifest: Manifest) -> Fenced:
     unstarted = tuple(replace(entry, status="pending", reason="") for entry in manifest.animals)
     spare = replace(manifest, animals=unstarted, reading={}).to_attributes()
     groups.write_attributes(location, ANIMALS, {_SPARE: json.dumps(spare)})
-    groups.write_attributes(location, BANKS, {})
+    groups.write_attributes(location, BANKS, {groups.STAMP: manifest.stamp})
     for entry in manifest.animals:
         if entry.status != "skipped":
-            groups.write_attributes(location, entry.group, {"id": entry.id})
-    return fence(location)
+            groups.write_attributes(
+                location, entry.group, {"id": entry.id, groups.STAMP: manifest.stamp_of(entry)}
+            )
+    return fence(location, manifest.stamp_of(*manifest.animals))
 
 
 def finish(fenced: Fenced, manifest: Manifest) -> None:
@@ -250,10 +273,11 @@ def finish(fenced: Fenced, manifest: Manifest) -> None:
     fitted = [entry for entry in manifest.animals if entry.status == "fitted"]
     datasets = _banks(settings) + [group for entry in fitted for group in _datasets(manifest, entry)]
     fenced.check()
+    if not has_parents(location, manifest):
+        raise StoreError(f"{location.url} is damaged. Repeat the fit command to mend it.")
     for group in datasets:  # while the checkpoints can still rebuild it
         groups.require_whole(location, group)
-    listing = groups.consolidated(location, sorted(_parents(manifest) + datasets))
-    revoke_tokens(location)
+    revoke_token(location)
     failed = [entry.group for entry in manifest.animals if entry.status == "failed"]
     # A late task may be in the middle of a write. What it leaves is not listed, and does no harm.
     with contextlib.suppress(StoreError):
@@ -261,4 +285,4 @@ def finish(fenced: Fenced, manifest: Manifest) -> None:
             location.remove(name)
         location.remove_partial_files()
     attributes = replace(manifest, finished=True).to_attributes()
-    groups.write_attributes(location, "", attributes, consolidated_metadata=listing)
+    groups.write_root(location, attributes, _parents(manifest), datasets)

@@ -9,6 +9,7 @@ import numpy as np
 from fmm_dask.errors import InputError, StoreError
 from fmm_dask.inference.settings import Settings
 from fmm_dask.model.kernels.shapes import KERNELS
+from fmm_dask.store import replacing
 from fmm_dask.store.arrays import Group
 from fmm_dask.store.groups import open_dataset, read_attributes, read_dataset
 from fmm_dask.store.location import Location
@@ -36,16 +37,21 @@ class StoredAnimal:
     id: str
     group: str
     format_version: int
+    # What its datasets and the banks must bear. While it is being fitted, their parents say.
+    stamp: str | None = None
+    banks_stamp: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
+    def arrays(self, name: str) -> Group:
+        return read_dataset(self.location, f"{self.group}/{name}", self.stamp)
+
     def dataset(self, name: str) -> "xr.Dataset":
         """`models` is read lazily, since paths need only a few of its warps."""
-        group = f"{self.group}/{name}"
         if name == "models":
-            return open_dataset(self.location, group)
-        dataset = read_dataset(self.location, group)
+            return open_dataset(self.location, f"{self.group}/{name}", self.stamp)
+        dataset = self.arrays(name)
         if name == "latent" and self.format_version == 2:
             dataset = version_2.migrate_latent(dataset)
         return dataset.to_xarray()
@@ -61,7 +67,7 @@ class StoredAnimal:
         from fmm_dask.store.contents import read_bank
 
         if kernel in self.settings.banked_kernels:
-            return read_bank(self.location, kernel)
+            return read_bank(self.location, kernel, self.banks_stamp)
         return build_bank(KERNELS[kernel], with_state_space=True)
 
     def version_1_ensemble(self) -> "Ensemble":
@@ -80,19 +86,19 @@ class StoredAnimal:
     def track(self) -> "Track":
         from fmm_dask.store.contents import read_track
 
-        return read_track(self.location, self.group)
+        return read_track(self.location, self.group, self.stamp)
 
     @cached_property
     def posterior_arrays(self) -> Group:
-        return read_dataset(self.location, f"{self.group}/posterior")
+        return self.arrays("posterior")
 
     @cached_property
     def estimate_arrays(self) -> Group:
-        return read_dataset(self.location, f"{self.group}/estimates")
+        return self.arrays("estimates")
 
     @cached_property
     def barrier_arrays(self) -> Group:
-        return read_dataset(self.location, f"{self.group}/barrier")
+        return self.arrays("barrier")
 
     @cached_property
     def posterior(self) -> "xr.Dataset":
@@ -126,11 +132,15 @@ class StoredRun:
 
     @classmethod
     def open(cls, location: Location) -> "StoredRun":
-        manifest = read_manifest(location)
+        manifest = read_manifest(location := replacing.current(location.opened()))
         if manifest is None and not location.exists(LOCK_KEY):
             problem = "is not an fmm-dask run" if location.exists() else "does not exist"
             raise StoreError(f"{location.url} {problem}. Give the --out of `fmm-dask fit`.")
-        if manifest is not None and not manifest.finished and read_attributes(location) is None:
+        if (
+            manifest is not None
+            and not manifest.finished
+            and "status" not in (read_attributes(location, "", "status") or {})
+        ):
             raise StoreError(f"{location.url} is damaged at its root. Repeat the fit command to mend it.")
         if manifest is None or not manifest.finished:
             raise StoreError(
@@ -160,7 +170,15 @@ class StoredRun:
 
     def _handle(self, entry: Entry) -> StoredAnimal:
         manifest = self.manifest
-        return StoredAnimal(self.location, manifest.settings, entry.id, entry.group, manifest.format_version)
+        return StoredAnimal(
+            self.location,
+            manifest.settings,
+            entry.id,
+            entry.group,
+            manifest.format_version,
+            manifest.stamp_of(entry),
+            manifest.stamp,
+        )
 
     @staticmethod
     def _choices(ids: Any) -> str:

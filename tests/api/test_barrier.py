@@ -178,6 +178,14 @@ def test_a_precise_fix_far_inland_draws_a_warning(fit, on):
     assert share_crossing(run, "antimeridian", on) == 0
 
 
+def test_a_barrier_that_is_far_from_every_track_draws_a_warning(fit, run):
+    def is_told(run):
+        return any("from every track" in text for texts in run.warnings().values() for text in texts)
+
+    assert is_told(fit("far", fixes_of("open sea"), barrier=land_in_degrees().translate(yoff=20)))
+    assert not is_told(run)
+
+
 def test_a_fish_stays_in_its_lake(fit, on):
     lake = shapely.LineString(SCENES["antimeridian"][2]).buffer(250)
     barrier = geopandas.GeoDataFrame(geometry=[lake], crs=plane_of("antimeridian").crs).to_crs(32660)

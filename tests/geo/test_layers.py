@@ -92,6 +92,13 @@ def test_a_name_is_not_taken_for_a_url(tmp_path, monkeypatch, name):
     assert placed(name).area == pytest.approx(ISLAND.area[0])
 
 
+def test_a_layers_digest_covers_its_coordinate_system():
+    digests = [
+        read_layers(ISLAND.set_crs(crs, allow_override=True))[0].digest() for crs in (32633, 32633, 32632)
+    ]
+    assert digests[0] == digests[1] != digests[2]
+
+
 @pytest.mark.system
 def test_the_worlds_coastline_has_bornholm():
     found = placed("land", box=np.array([[470e3, 6085e3], [520e3, 6135e3]]))

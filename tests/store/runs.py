@@ -23,7 +23,7 @@ def assert_same_run(run, reference):
     assert found.attrs["status"] == "finished"
     assert any(node.name == "posterior" for node in expected.subtree)
     xr.testing.assert_identical(found, expected)
-    assert Location(run).list() == ["animals", "banks", "zarr.json"]
+    assert Location(run).list() == ["animals", "banks", "spare", "zarr.json"]
     if Location(run).is_local:
         assert stamps(run).keys() == stamps(reference).keys()
 

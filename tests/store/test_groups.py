@@ -10,7 +10,7 @@ import xarray as xr
 from fmm_dask.errors import StoreError
 from fmm_dask.store import arrays, checkpoints, groups
 from fmm_dask.store.checkpoints import checkpointed
-from fmm_dask.store.fencing import fence, revoke_tokens
+from fmm_dask.store.fencing import fence, revoke_token
 from fmm_dask.store.location import Location
 from tests.store.runs import stamps, truncate
 
@@ -145,7 +145,7 @@ def test_only_the_latest_fencing_token_writes(location):
     second.write("result", b"second")
     with pytest.raises(StoreError, match="taken over by another command"):
         first.write("result", b"first")
-    revoke_tokens(location)
+    revoke_token(location)
     with pytest.raises(StoreError, match="taken over by another command"):
         second.write("result", b"late")
     assert location.read("result") == b"second"

@@ -51,7 +51,7 @@ def edit_root(run, **changes):
 def test_xarray_and_arviz_read_a_run_by_themselves(reference):
     tree = open_plainly(reference)
     assert {"format_version", "settings", "seed", "package_version"} <= tree.attrs.keys()
-    assert tree[ANIMAL].attrs == {"id": "simulated-1"}
+    assert tree[ANIMAL].attrs["id"] == "simulated-1"
     assert tree[f"{ANIMAL}/models"].log_evidence.sizes == {"kernel": 1, "warp": 20}
     posterior = tree[f"{ANIMAL}/posterior"]
     assert {variable.dims for variable in posterior.data_vars.values()} == {("chain", "draw")}
@@ -176,7 +176,7 @@ def test_overwriting_leaves_nothing_of_the_old_run_and_shuts_out_its_tasks(fit, 
     assert_same_run(tmp_path, reference)
 
 
-def test_an_overwrite_cut_short_at_any_step_never_mixes_two_runs(reference, tmp_path):
+def test_clearing_a_run_cut_short_at_any_step_never_mixes_two_runs(reference, tmp_path):
     old = root.read_manifest(Location(reference))
     new = root.Manifest(old.settings, old.animals, {"source": "new"}, {})
 
@@ -196,6 +196,8 @@ def test_an_overwrite_cut_short_at_any_step_never_mixes_two_runs(reference, tmp_
             root.begin(Mortal(run), new)
             break
         except Killed:
+            if stamps(run).keys() >= stamps(reference).keys() and root.read_manifest(Location(run)) == old:
+                continue
             with pytest.raises(StoreError, match="unfinished"):
                 fmm_dask.open_run(run)
             resumable = root.check_destination(Location(run), new, overwrite=False)
