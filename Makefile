@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --quiet
 
 CLUSTER_TESTS := tests/cluster tests/system
 
-.PHONY: demo test test-system test-clusters test-model test-slow test-r lower-bounds lint hooks docs constraints data
+.PHONY: demo test test-system test-clusters test-model test-slow test-r lower-bounds lint hooks declarations docs constraints data
 
 .venv/runs: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -61,6 +61,10 @@ lint: .venv/tests
 
 hooks: .venv/tests
 	$(BIN)/pre-commit install
+
+# After a change to an analysis's options, columns or help.
+declarations: .venv/runs
+	$(BIN)/python .ci/declare.py
 
 docs: .venv/tests
 	$(BIN)/mkdocs build --strict

@@ -41,6 +41,7 @@ nav:
       - clusters.md
   - Reference:
       - Commands and API: api.md
+      - analyses.md
       - commands.md
       - python-api.md
       - store.md
@@ -73,6 +74,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_", "^__version__$"]
+            inherited_members: true
             members_order: source
             separate_signature: true
             show_if_no_docstring: true

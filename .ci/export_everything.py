@@ -9,7 +9,7 @@ import fmm_dask
 from fmm_dask.cluster.connection import connect
 from fmm_dask.cluster.jobqueue import job_script
 from fmm_dask.cluster.options import ClusterOptions
-from fmm_dask.results.figures import FIGURES
+from fmm_dask.results.figures import figure_names
 
 run = fmm_dask.open_run("run.zarr")
 assert run.ids and run.summary()["animals"]
@@ -22,7 +22,7 @@ with connect(ClusterOptions(workers=1, dashboard="127.0.0.1:0", performance_repo
         run.occurrence(out=f"occurrence.{suffix}", **cluster)
     run.table(out="table.csv", **cluster)
     run.report(out="report.html", **cluster)
-    for figure in FIGURES:
+    for figure in figure_names():
         run.plot(figure, out=f"{figure}.png", **cluster)
 assert os.path.getsize("dask.html")
 

@@ -18,7 +18,7 @@ from helpers.tables import print_figures, print_table
 
 from fmm_dask.analyses.encounters import overlap
 from fmm_dask.analyses.home_range import estimate as home_range
-from fmm_dask.analyses.home_range.range_crossings import simulate_paths
+from fmm_dask.analyses.home_range.ouf import simulate_paths
 
 SD, ERROR, WITHIN = 500, 10, 100  # metres
 MINUTES, TAU, PHI, INTERVAL = 5 * 1440, 360, 40, 30  # minutes

@@ -4,12 +4,12 @@ import contextlib
 import difflib
 import functools
 import logging
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.api.types import ClusterKeywords
 from fmm_dask.cluster.local import warm_up
 from fmm_dask.cluster.options import ClusterOptions
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("fmm_dask")
 
-_OF_AN_ANIMAL = re.compile(r"""(?P<id>'[^']*'|"[^"]*"): (?P<text>.*)""", re.DOTALL)
 _FEW_ANIMALS = 3
 
 
@@ -44,18 +43,19 @@ def refuse_leftovers(options: Mapping[str, Any], known: Iterable[str]) -> None:
     if options:
         name, known = min(options), sorted(known)
         guess = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(name, known, 1))
-        others = f" Beyond its named arguments, this takes {', '.join(known)}." * bool(known)
+        others = f" Beyond its named arguments, this takes {', '.join(known)}." if known else ""
         raise InputError(f"There is no option {name!r} here.{guess}{others}")
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(notices: Iterable[Notice | str]) -> None:
     """Log each once. One that many animals share names them all in one line, lest it bury the others."""
-    by_text: dict[str, list[str]] = {}
-    for warning in dict.fromkeys(warnings):
-        found = _OF_AN_ANIMAL.fullmatch(warning)
-        by_text.setdefault(found["text"] if found else warning, []).append(found["id"] if found else "")
-    for text, ids in by_text.items():
-        for names in [", ".join(filter(None, ids))] if len(ids) > _FEW_ANIMALS else ids:
+    animals: dict[str, dict[str | None, None]] = {}
+    for notice in notices:
+        text, animal = (notice, None) if isinstance(notice, str) else (notice.text, notice.animal)
+        animals.setdefault(text, {})[animal] = None
+    for text, own in animals.items():
+        ids = [repr(animal) for animal in own if animal is not None]
+        for names in [", ".join(ids)] if len(ids) > _FEW_ANIMALS or not ids else ids:
             logger.warning(f"{names}: {text}" if names else text)
 
 
@@ -123,18 +123,18 @@ class Cluster:
 
         with (
             speaking(self.progress),
-            connect(self.options, location, write=work != "paths", work=work) as client,
+            connect(self.options, location, write=work in ("chains", "fan-out"), work=work) as client,
         ):
             yield Connection(client, self.progress)
 
     @contextlib.contextmanager
     def on_demand(
-        self, location: Location, *weights: float
+        self, location: Location, *weights: float, work: Work = "paths"
     ) -> Iterator[Callable[[list["Delayed"]], list[Any]]]:
         """A way to compute a round of tasks for each weight, on one cluster that starts only if needed."""
         with contextlib.ExitStack() as stack:
             stages = functools.cache(
-                lambda: iter(stack.enter_context(self.connected(location)).in_stages(*weights))
+                lambda: iter(stack.enter_context(self.connected(location, work)).in_stages(*weights))
             )
             yield lambda tasks: next(stages()).compute(tasks) if tasks else []
 

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fmm_dask.api import writing
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.habitat import BAND, without_values
+from fmm_dask.api.asking import MOST_ROWS, check_destination, refuse_too_many, systems_of
 from fmm_dask.api.computing import Cluster, warn
-from fmm_dask.api.quantities import BAND
 from fmm_dask.api.types import Duration, FilePath, Ids, Times
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import instants, multiples
 from fmm_dask.inference.settings import whole_number
-from fmm_dask.results import cautions, path_tables
-from fmm_dask.results.export import writers
+from fmm_dask.results import cautions
+from fmm_dask.results.export import path_tables, writers
 from fmm_dask.results.export.spool import Spool, Spooled
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
 from fmm_dask.tracks.times.requested import parse_duration, read_times
@@ -24,17 +25,11 @@ from fmm_dask.tracks.times.requested import parse_duration, read_times
 if TYPE_CHECKING:
     from fmm_dask.graph.paths import Deferred
 
-MOST_ROWS = 20_000_000
 ROWS_PER_PIECE = 200_000
 _STATUSES = np.array(["ok", "gap", "outside"], dtype=object)
 _OK, _GAP, _OUTSIDE = range(3)
 
 logger = logging.getLogger("fmm_dask")
-
-
-def refuse_too_many(rows: int, advice: str) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(f"That would make {rows:,} positions, over the limit of {MOST_ROWS:,}. {advice}")
 
 
 @dataclass(frozen=True)
@@ -135,7 +130,7 @@ def _summaries(
     pieces: list[Request] = []
     tasks = {}
     for request in requests:
-        source = paths.Source(request.animal)
+        source = Subject(request.animal, {})
         for piece in request.pieces():
             if len(times := piece.deferred()):
                 tasks[len(pieces)] = paths.summary(source, times, with_error, reported=True)
@@ -158,7 +153,7 @@ def _draws(
     from fmm_dask.graph import paths
 
     tasks = [
-        paths.sample_batches(paths.Source(request.animal), wanted, count, seed, with_error)
+        paths.sample_batches(Subject(request.animal, {}), wanted, count, seed, with_error)
         if len(wanted := request.deferred())
         else []
         for request in requests
@@ -196,9 +191,7 @@ class _RasterColumn:
         return rows.assign(raster=values)
 
     def warnings(self) -> list[str]:
-        from fmm_dask.results.surroundings import without_values
-
-        return [f"{text} They have no value." for text in without_values("positions", *self._counts)]
+        return cautions.in_words(without_values("positions", self._counts, "They have no value."))
 
 
 def predict(
@@ -222,11 +215,11 @@ def predict(
     whole_number("--seed", seed, 0, 2**63 - 1)
     if out is not None:
         writers.check_output(out, writers.PATH_SUFFIXES)
-        writing.check_destination(stored, animals, out)
+        check_destination(stored, animals, out)
         writers.refuse_to_replace(out, at)
     column = None if raster is None and band is None else _RasterColumn(raster, band, animals)
     requests = plan_requests(animals, every, at, max_gap, samples or 1)
-    warnings = cautions.about(stored, [request.animal for request in requests])
+    warnings = cautions.about(stored, [Subject(request.animal, {}) for request in requests])
     table = None
     with Spool(out) as spool:
         if samples is None:
@@ -237,7 +230,7 @@ def predict(
         if out is None:
             table = pd.concat(frames, ignore_index=True)
         else:
-            writers.write_paths(frames, out, writing.systems_of(animals), warnings)
+            writers.write_paths(frames, out, systems_of(animals), cautions.in_words(warnings))
     warnings += column.warnings() if column else []
     warn(warnings)
     return None if table is None else cautions.attached(table, warnings)

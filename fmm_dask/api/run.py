@@ -1,29 +1,25 @@
 """A finished run, and everything that can be asked of it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
+from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.api import prediction
 from fmm_dask.api.computing import Cluster, warn
-from fmm_dask.api.quantities import QUANTITIES
 from fmm_dask.api.types import (
     ClusterKeywords,
     Duration,
     FilePath,
     Id,
     Ids,
-    Instant,
     Layers,
-    Table,
     Times,
-    Zone,
 )
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results import cautions
-from fmm_dask.results.summary import reading_warnings, summarise_run
+from fmm_dask.results.summary.data import summarise_run
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 from fmm_dask.tracks.describe import counted
@@ -33,6 +29,10 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
     from movingpandas import TrajectoryCollection
+
+    from fmm_dask.api.signatures import Analyses
+else:
+    from fmm_dask.api.methods import Analyses
 
 
 def open_run(path: FilePath) -> "Run":
@@ -51,7 +51,7 @@ def open_run(path: FilePath) -> "Run":
     return Run(StoredRun.open(Location(path)))
 
 
-class Run:
+class Run(Analyses):
     """A finished fit. Get one from `fit` or `open_run`.
 
     In a table, a column `name` has its 95 % limits in `name_lower` and `name_upper`. The warnings that bear
@@ -65,25 +65,12 @@ class Run:
         return f"<fmm_dask.Run of {counted(len(self.ids), 'animal')} at {self.path}>"
 
     def _repr_html_(self) -> str:
-        from fmm_dask.results.overview_text import as_html
+        from fmm_dask.results.summary.text import as_html
 
         return as_html(self.summary())
 
     def _planes(self) -> dict[str, Plane]:
         return {animal.id: animal.track.plane for animal in self._stored.animals()}
-
-    def _derive(self, name: str, /, id: Ids = None, *, out: FilePath | None = None, **keywords: Any) -> Any:
-        from fmm_dask.api.derived import derive
-
-        return derive(self._stored, name, id, out, keywords)
-
-    if not TYPE_CHECKING:  # or a type checker would accept any misspelt method
-
-        def __getattr__(self, name: str) -> Callable[..., Any]:
-            """A registered quantity needs no method of its own."""
-            if name not in QUANTITIES:
-                raise AttributeError(f"'Run' object has no attribute {name!r}", name=name, obj=self)
-            return partial(self._derive, name)
 
     @property
     def path(self) -> str:
@@ -113,7 +100,7 @@ class Run:
         dict
             What `fmm-dask summary --json` prints: each animal's parameters, diagnostics and warnings.
         """
-        return summarise_run(self._stored, id)
+        return summarise_run(self._stored, self._stored.animals(id))
 
     def warnings(self) -> dict[str, list[str]]:
         """The reasons for caution that the summary gives.
@@ -124,7 +111,7 @@ class Run:
             For each fitted animal, those from its fit, then those from the reading of its track.
         """
         return {
-            animal["id"]: animal["warnings"] + reading_warnings(self._stored, [animal["id"]])
+            animal["id"]: animal["warnings"] + cautions.reading_warnings(self._stored, [animal["id"]])
             for animal in self.summary()["animals"]
         }
 
@@ -187,42 +174,8 @@ class Run:
         """
         animals = self._stored.animals(id)
         rows = {animal.id: animal.estimates.kernel_probability.to_pandas() for animal in animals}
-        warn(warnings := cautions.about(self._stored, animals))
+        warn(warnings := cautions.about(self._stored, [Subject(animal, {}) for animal in animals]))
         return cautions.attached(pd.DataFrame(rows).T.rename_axis("id"), warnings)
-
-    def activity(self, id: Ids = None, *, out: FilePath | None = None) -> pd.DataFrame:
-        """Speed over its mean, or without the chains the warp rate: low is rest, and high is travel.
-
-        Parameters
-        ----------
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each period from `start` to `end`, with the estimate `rate` and `rate_median`.
-        """
-        return self._derive("activity", id, out=out)
-
-    def fixes(self, id: Ids = None, *, out: FilePath | None = None) -> pd.DataFrame:
-        """The fixes that were fitted.
-
-        Parameters
-        ----------
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        out : path, optional
-            Also write it to this .csv, .parquet, .geojson or .gpkg file.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each fix, with its time, place and `outlier_probability`.
-        """
-        return self._derive("fixes", id, out=out)
 
     def predict(
         self,
@@ -285,517 +238,6 @@ class Run:
             with_error=bool(with_error),
             seed=seed,
         )
-
-    def speed(
-        self,
-        *,
-        every: Duration | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """Straight-line speed over time.
-
-        Parameters
-        ----------
-        every : str or timedelta, optional
-            Duration of a step, such as "2h". By default, the typical fix interval.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each step, with `speed_m_s`, and `resolved` if fixes pin down both of its ends.
-        """
-        return self._derive("speed", id, out=out, every=every, samples=samples, seed=seed, **cluster)
-
-    def distance(
-        self,
-        *,
-        every: Duration | None = None,
-        timezone: Zone | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """Distance travelled and net displacement, by day.
-
-        Parameters
-        ----------
-        every : str or timedelta, optional
-            Duration of a step, such as "2h". By default, the typical fix interval.
-        timezone : str or tzinfo, optional
-            Whose midnights cut the days, such as "America/Denver". By default, UTC.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each day, with `distance_km`, `path_length_km`, `net_displacement_km` and `gap_share`.
-            The path length is empty if the fixes are too far apart to bound it.
-        """
-        return self._derive(
-            "distance", id, out=out, every=every, timezone=timezone, samples=samples, seed=seed, **cluster
-        )
-
-    def bouts(
-        self,
-        *,
-        rest_speed: float | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """Bouts of rest and travel, as the model labels them.
-
-        Parameters
-        ----------
-        rest_speed : float, optional
-            In m/s; slower is rest. By default, to suit the animal.
-        out : path, optional
-            Also write it to this .csv, .parquet, .geojson or .gpkg file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each bout, with its `state`, times, place, `probability` and `gap_share`.
-        """
-        return self._derive(
-            "bouts", id, out=out, rest_speed=rest_speed, samples=samples, seed=seed, **cluster
-        )
-
-    def table(
-        self,
-        *,
-        every: Duration | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The animals side by side.
-
-        Parameters
-        ----------
-        every : str or timedelta, optional
-            Duration of a step, such as "2h". By default, the typical fix interval.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal: its fit, distance, path length, speed, rest and occurrence areas.
-        """
-        return self._derive("table", id, out=out, every=every, samples=samples, seed=seed, **cluster)
-
-    def occurrence(
-        self,
-        *,
-        cell_size: float | None = None,
-        out: FilePath | None = None,
-        id: Id | None = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> "xr.Dataset":
-        """The share of one animal's time that it spent in each cell of a grid.
-
-        Parameters
-        ----------
-        cell_size : float, optional
-            Side of the grid's cells in metres. By default, to suit the track.
-        out : path, optional
-            Also write the grid (.tif, .nc) or its contours (.geojson, .gpkg).
-        id : str or int, optional
-            The animal, if the run has several.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        xarray.Dataset
-            `probability` by `y` and `x`, and the contours' `area_km2` by `level`.
-        """
-        return self._derive(
-            "occurrence", id, out=out, cell_size=cell_size, samples=samples, seed=seed, **cluster
-        )
-
-    def contours(
-        self,
-        *,
-        cell_size: float | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The smallest regions in which each animal spent 50 % and 95 % of its time.
-
-        Parameters
-        ----------
-        cell_size : float, optional
-            Side of the grid's cells in metres. By default, to suit the track.
-        out : path, optional
-            Also write it to this .geojson or .gpkg file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal and `level`, with `area_km2` and a shapely `geometry` in x and y.
-        """
-        return self._derive(
-            "contours", id, out=out, cell_size=cell_size, samples=samples, seed=seed, **cluster
-        )
-
-    def home_range(
-        self,
-        *,
-        start: Instant | None = None,
-        end: Instant | None = None,
-        cell_size: float | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The area that each animal uses in the long run, if it keeps to one.
-
-        Parameters
-        ----------
-        start : str or datetime, optional
-            Use the path only from this time on. A time with no offset is in UTC.
-        end : str or datetime, optional
-            Use the path only up to this time. A date alone includes that day.
-        cell_size : float, optional
-            Side of the grid's cells in metres. It does not change the table.
-        out : path, optional
-            Also write the table (.csv, .parquet), the contours (.geojson, .gpkg) or one animal's forecast
-            `probability` (.tif, .nc).
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40, which is the default.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal, with `resident`, `crossings`, `area_50_km2` and `area_95_km2`. One that is
-            not resident has a `reason` and its `resident_stretches` in place of areas.
-        """
-        options = {"start": start, "end": end, "cell_size": cell_size, "samples": samples, "seed": seed}
-        return self._derive("home_range", id, out=out, **options, **cluster)
-
-    def population(
-        self,
-        *,
-        groups: Table | Mapping[Id, str] | None = None,
-        start: Instant | None = None,
-        end: Instant | None = None,
-        every: Duration | None = None,
-        rest_speed: float | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The population's means and the variation between its animals, from a hierarchical model.
-
-        Parameters
-        ----------
-        groups : path, data frame or dict, optional
-            A table with `id` and `group`, or each id's group. Adds each group's figures, and their ratios.
-        start : str or datetime, optional
-            Use the paths only from this time on. A time with no offset is in UTC.
-        end : str or datetime, optional
-            Use the paths only up to this time. A date alone includes that day.
-        every : str or timedelta, optional
-            Duration of every animal's step, such as "2h". By default, the median of their fix intervals.
-        rest_speed : float, optional
-            In m/s; slower is rest. By default, to suit each animal.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a range or a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each `group` and `quantity`, with `animals`, `mean`, `cv`, and who was `left_out`.
-        """
-        options = {"groups": groups, "start": start, "end": end, "every": every, "rest_speed": rest_speed}
-        return self._derive("population", id, out=out, samples=samples, seed=seed, **options, **cluster)
-
-    def encounters(
-        self,
-        *,
-        within: float | None = None,
-        start: Instant | None = None,
-        end: Instant | None = None,
-        every: Duration | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """How far each pair's home ranges overlap, and how long the two were in contact.
-
-        Parameters
-        ----------
-        within : float, optional
-            Two animals that are this close, in metres, are in contact.
-        start : str or datetime, optional
-            Use the paths only from this time on. A time with no offset is in UTC.
-        end : str or datetime, optional
-            Use the paths only up to this time. A date alone includes that day.
-        every : str or timedelta, optional
-            Step at which the paths are compared. By default, an eighth of a pair's shorter fix interval.
-        out : path, optional
-            Also write it (.csv, .parquet), or the episodes that `contacts` gives (.geojson, .gpkg).
-        id : several str or int, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a range or a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each `id` and `other`, with `overlap`, and with `within` their `contact_hours`.
-        """
-        options = {"within": within, "start": start, "end": end, "every": every, "samples": samples}
-        return self._derive("encounters", id, out=out, seed=seed, **options, **cluster)
-
-    def contacts(
-        self,
-        *,
-        within: float,
-        start: Instant | None = None,
-        end: Instant | None = None,
-        every: Duration | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The episodes in which two animals were close.
-
-        Parameters
-        ----------
-        within : float
-            Two animals that are this close, in metres, are in contact.
-        start : str or datetime, optional
-            Use the paths only from this time on. A time with no offset is in UTC.
-        end : str or datetime, optional
-            Use the paths only up to this time. A date alone includes that day.
-        every : str or timedelta, optional
-            Step at which the paths are compared. By default, an eighth of a pair's shorter fix interval.
-        out : path, optional
-            Also write it to this .csv, .parquet, .geojson or .gpkg file.
-        id : several str or int, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a range or a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each episode, with `id`, `other`, its `probability`, times and place.
-        """
-        options = {"within": within, "start": start, "end": end, "every": every, "samples": samples}
-        return self._derive("contacts", id, out=out, seed=seed, **options, **cluster)
-
-    def effects(
-        self,
-        *,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The effect of each of the fit's `covariates`.
-
-        Parameters
-        ----------
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40, which is the default.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal and `covariate`, with `effect`: the factor on speed for one unit more of it,
-            or for its category against the `reference`.
-        """
-        return self._derive("effects", id, out=out, samples=samples, seed=seed, **cluster)
-
-    def rhythm(
-        self,
-        *,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """Activity by the hour of local solar time.
-
-        Parameters
-        ----------
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 100, or fewer for a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal and `hour`, with `rate` (1 is its mean), `speed_m_s` and `daylight`.
-            An hour that the fixes never follow has no estimates, and its `days` is 0.
-        """
-        return self._derive("rhythm", id, out=out, samples=samples, seed=seed, **cluster)
-
-    def habitat(
-        self,
-        raster: FilePath,
-        *,
-        band: int | None = None,
-        values: str | None = None,
-        rest_speed: float | None = None,
-        max_gap: Duration | None = None,
-        out: FilePath | None = None,
-        id: Ids = None,
-        samples: int | None = None,
-        seed: int = 0,
-        **cluster: Unpack[ClusterKeywords],
-    ) -> pd.DataFrame:
-        """The time spent in each class of a raster, or its mean value along the path.
-
-        Parameters
-        ----------
-        raster : path
-            A GeoTIFF in any coordinate system, which every worker can see.
-        band : int, optional
-            Its band, counted from 1, if it has several.
-        values : {"classes", "numbers"}, optional
-            What it holds. By default classes, if it has 50 whole values or fewer about the tracks.
-        rest_speed : float, optional
-            In m/s; slower is rest. By default, to suit the animal.
-        max_gap : str or timedelta, optional
-            Leave out the time in longer gaps between fixes.
-        out : path, optional
-            Also write it to this .csv or .parquet file.
-        id : str, int or several of them, optional
-            Only these animals. By default, all.
-        samples : int, optional
-            Path draws, at least 40. By default 400, or fewer for a range or a very long track.
-        seed : int
-            Seed of the draws.
-        **cluster
-            Where to compute, as for `fit`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each animal, `state` and `class`, with `share` or `mean`, and what is `available`.
-        """
-        options = {
-            "raster": raster,
-            "band": band,
-            "values": values,
-            "rest_speed": rest_speed,
-            "max_gap": max_gap,
-        }
-        return self._derive("habitat", id, out=out, samples=samples, seed=seed, **options, **cluster)
 
     def to_geopandas(self, table: pd.DataFrame) -> "GeoDataFrame":
         """One of this run's results, with a geometry and a coordinate system.
@@ -874,8 +316,8 @@ class Run:
         Parameters
         ----------
         figure : str
-            One of `map`, `coordinates`, `activity`, `rhythm`, `kernel-probabilities`, `posteriors`,
-            `traces`, `variograms`, `kernels` and `basis`.
+            One of `map`, `coordinates`, `kernel-probabilities`, `posteriors`, `traces`, `variograms`,
+            `kernels` and `basis`, or an analysis that has a chart, such as `activity` or `rhythm`.
         id : str or int, optional
             The animal, if the run has several.
         out : path, optional

@@ -5,6 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.base.columns import utc
 from fmm_dask.api.prediction import refuse_too_many
 from fmm_dask.api.types import Duration, Instant, KernelChoice
 from fmm_dask.errors import InputError
@@ -12,7 +13,6 @@ from fmm_dask.inference.settings import metres, one_of, whole_number
 from fmm_dask.model import simulation
 from fmm_dask.model.kernels.shapes import Family, as_kernel
 from fmm_dask.model.seeds import Stream, generator
-from fmm_dask.results.columns import utc
 from fmm_dask.tracks.columns.accuracy import ARGOS_CLASS_SD
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.times.requested import parse_bound, parse_duration

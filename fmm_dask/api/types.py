@@ -1,7 +1,7 @@
 """The types of the public functions' arguments."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta, tzinfo
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
@@ -17,6 +17,7 @@ Table: TypeAlias = FilePath | pd.DataFrame  # a GeoDataFrame is one too
 Layers: TypeAlias = Table | Sequence[Table] | None
 Id: TypeAlias = str | int
 Ids: TypeAlias = Id | Iterable[Id] | None
+Groups: TypeAlias = Table | Mapping[Id, str]
 Duration: TypeAlias = str | timedelta | np.timedelta64  # as text, with a unit: "10min", "1h30min"
 Instant: TypeAlias = str | date | np.datetime64  # datetimes and pandas timestamps are dates
 Times: TypeAlias = Table | Instant | Iterable[Instant]

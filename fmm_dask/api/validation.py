@@ -11,6 +11,8 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses.base.notices import Notice
+from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.api.computing import Cluster, Connection, speaking, take_read_options, warn
 from fmm_dask.api.fitting import (
     MODEL_OPTIONS,
@@ -116,7 +118,8 @@ def validate(
             _scratch(work_dir, cluster) as scratch,
             cluster.connected(scratch, work_of(settings)) as connection,
         ):
-            scores, warnings = {}, list(reading.warnings)
+            scores = {}
+            warnings: list[Notice | str] = [*reading.warnings]
             stages = connection.in_stages(*(5 if variant.refine else 1 for variant in methods.values()))
             for index, (name, variant) in enumerate(methods.items()):
                 fitting, scoring_stage = stages[index].in_stages(4, 1)
@@ -175,7 +178,7 @@ def _score_model(connection: Connection, run: StoredRun, cases: list[_Fold]) -> 
         if settings.errors.per_fix:  # each withheld fix has an error of its own
             stated, sensor = stated_errors(case.track, settings)
             error = stated[case.withheld], sensor[case.withheld]
-        source, times = paths.Source(run.animal(case.name)), case.track.times[case.withheld]
+        source, times = Subject(run.animal(case.name), {}), case.track.times[case.withheld]
         draws = paths.samples(source, times, _SAMPLES, settings.seed, error)
         tasks.append(task("score", scoring.score, draws, case.track.xy[case.withheld], case.ground, cost=0))
     return connection.compute(tasks)

@@ -9,14 +9,14 @@ from typing import Any
 import click
 
 import fmm_dask
-from fmm_dask.api.quantities import QUANTITIES
+from fmm_dask.analyses import ANALYSES
 from fmm_dask.cli import support as shared
+from fmm_dask.cli.analyses import command_for
 from fmm_dask.cli.overview import Commands, WithExample
-from fmm_dask.cli.quantities import command_for
 from fmm_dask.cli.support import given
 from fmm_dask.cluster.preload import Work
 from fmm_dask.errors import FmmError, InputError
-from fmm_dask.results.figures import FIGURES
+from fmm_dask.results.figures import figure_names
 
 SOME_ANIMALS_FAILED = 3
 
@@ -34,7 +34,7 @@ class _Command(WithExample):
 
 def _work_of(options: dict[str, Any]) -> Work:
     if "no_refine" not in options:
-        return "paths"
+        return "report" if "tiles" in options else "paths"
     no_chains = options["no_refine"] or options["knots"] or options["preset"] == "paper"
     return "fan-out" if no_chains else "chains"
 
@@ -90,7 +90,10 @@ def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
 @shared.cluster_options
 def predict(run: str, **options: Any) -> None:
     """Write the path at any times, with its uncertainty."""
+    from fmm_dask.results.export.path_tables import KINDS
+
     fmm_dask.open_run(run).predict(**given(options))
+    shared.tell_columns(KINDS)
 
 
 @cli.command()
@@ -100,7 +103,7 @@ def predict(run: str, **options: Any) -> None:
 @shared.json_option
 def summary(run: str, id: tuple[str, ...], details: bool, as_json: bool) -> None:
     """Say how far and fast each animal went, and whether to trust that."""
-    from fmm_dask.results.overview_text import format_summary
+    from fmm_dask.results.summary.text import format_summary
 
     found = fmm_dask.open_run(run).summary(id)
     click.echo(json.dumps(found, indent=2) if as_json else format_summary(found, details))
@@ -135,7 +138,7 @@ def validate(track: str, out: str | None, as_json: bool, **options: Any) -> None
     They are linear interpolation and the unwarped model.
     """
     from fmm_dask.results.export import writers
-    from fmm_dask.results.summary_text import format_scores
+    from fmm_dask.results.summary.phrases import format_scores
 
     if out is not None:
         writers.check_output(out, writers.PLACELESS_SUFFIXES)
@@ -175,8 +178,8 @@ def simulate(out: str, **options: Any) -> None:
     shared.emit(fmm_dask.simulate(**given(options)), out)
 
 
-for _quantity in QUANTITIES.values():
-    cli.add_command(command_for(_quantity, _Command))
+for _analysis in ANALYSES.values():
+    cli.add_command(command_for(_analysis, _Command))
 
 
 @cli.command()
@@ -196,9 +199,9 @@ def report(run: str, **options: Any) -> None:
     fmm_dask.open_run(run).report(**given(options))
 
 
-@cli.command(epilog=f"FIGURE is one of {', '.join(FIGURES)}.")
+@cli.command(epilog=f"FIGURE is one of {', '.join(figure_names())}.")
 @click.argument("run")
-@click.argument("figure", type=click.Choice(FIGURES), metavar="FIGURE")
+@click.argument("figure", type=click.Choice(figure_names()), metavar="FIGURE")
 @click.option("--out", required=True, metavar="FILE", help="A .png, .pdf or .svg.")
 @shared.layer_option
 @shared.one_id_option

@@ -113,6 +113,12 @@ def on_a_terminal() -> bool:
     return sys.stdout.isatty()
 
 
+def tell_columns(kinds: dict[str, str]) -> None:
+    """For a program that will read the table from CSV, as the R package does."""
+    if speaks_json():
+        click.echo(json.dumps({"kind": "columns", "columns": kinds}), err=True)
+
+
 def emit(table: "pd.DataFrame", out: str | None) -> None:
     """Write a table to its file, or as CSV to standard output."""
     import tempfile
@@ -122,6 +128,8 @@ def emit(table: "pd.DataFrame", out: str | None) -> None:
 
     if out is not None:
         write_table(table, out)
+        kinds = {"M": "time", "b": "flag", "O": "text"}
+        tell_columns({str(name): kinds.get(dtype.kind, "number") for name, dtype in table.dtypes.items()})
         return
     with tempfile.TemporaryDirectory() as folder:
         write_table(table, Path(folder, "table.csv"))
@@ -137,7 +145,7 @@ class _Formatter(logging.Formatter):
             share = getattr(record, "share", None)
             more = {} if share is None else {"kind": "progress", "share": share}
             return json.dumps({"kind": kind, "text": record.getMessage()} | more)
-        text = "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        text = f"Warning: {record.getMessage()}" if record.levelno >= logging.WARNING else record.getMessage()
         return text if sys.stderr.isatty() else f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {text}"
 
 

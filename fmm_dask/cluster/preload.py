@@ -7,13 +7,15 @@ import contextlib
 import importlib
 from typing import Literal
 
-Work = Literal["chains", "fan-out", "paths"]
+Work = Literal["chains", "fan-out", "paths", "report"]
 
 _ALWAYS = ("distributed", "fmm_dask.cluster.credentials", "fmm_dask.cluster.execute")
+_PATHS = ("fmm_dask.graph.draws", "fmm_dask.graph.paths", "fmm_dask.inference.posterior")
 _EVERYWHERE: dict[Work, tuple[str, ...]] = {
     "chains": ("fmm_dask.graph.fitting",),
     "fan-out": ("fmm_dask.graph.fitting",),
-    "paths": ("fmm_dask.graph.paths", "xarray", "dask.array"),  # xarray imports the last on its first use
+    "paths": _PATHS,
+    "report": (*_PATHS, "fmm_dask.results.report.material"),
 }
 
 

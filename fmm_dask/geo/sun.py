@@ -4,7 +4,6 @@ from datetime import UTC
 from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
 from fmm_dask.geo.plane import Plane
 
@@ -43,6 +42,7 @@ def solar_hours(track: Route, times: np.ndarray) -> np.ndarray:
 
 def daylight(track: Route, edges: np.ndarray) -> np.ndarray:
     """(period,) the share of each period between the sorted instants `edges` in which the sun is up."""
+    import pandas as pd
     from astral import Observer
     from astral.sun import elevation
 

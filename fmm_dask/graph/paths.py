@@ -2,55 +2,28 @@
 
 import itertools
 import operator
-import threading
-import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from dask.delayed import Delayed
 
-from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.graph.kept import kept
 from fmm_dask.graph.tasks import task
-from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.inputs import usual_error
-from fmm_dask.inference.posterior import load_ensemble
 from fmm_dask.model import ensemble as mixture
-from fmm_dask.model.axes import Jacobian, moments_along
+from fmm_dask.model.axes import moments_along
 from fmm_dask.model.ensemble import Ensemble, Stretch
 from fmm_dask.model.seeds import Stream, generator
-from fmm_dask.store.stored_run import StoredAnimal
 
 _TIMES_PER_TASK = 2000  # every member's moments at these times are in memory at once
 _MOST_MOMENTS_PER_TASK = 2_400_000
 _MOST_SAMPLES_PER_TASK = 250
 _POSITIONS_PER_TASK = 2_000_000
-_KEPT_ANIMALS, _KEPT_FIXES = 4, 30_000
 
 StatedErrors = tuple[np.ndarray, np.ndarray]  # covariance and sensor, for each time or one for all
 Error = bool | StatedErrors  # whether to add measurement error: True for that of a usual fix
-
-
-@dataclass(frozen=True)
-class Source:
-    """One animal's posterior, which each worker loads once for each command."""
-
-    animal: StoredAnimal
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    def scaled(self, times: np.ndarray) -> np.ndarray:
-        return Clock.of(self.animal.track).scaled(times)
-
-    @property
-    def reporting_jacobian(self) -> Jacobian | None:
-        """None when the plane's axes are those of the reported x and y."""
-        plane = self.animal.track.plane
-        return None if plane.fitted_on is None else plane.reporting_jacobian
-
-    def stated(self, error: Error) -> StatedErrors | None:
-        if isinstance(error, bool):
-            return usual_error(self.animal.track, self.animal.settings) if error else None
-        return error
 
 
 @dataclass(frozen=True)
@@ -64,96 +37,88 @@ class Deferred:
         return self.count
 
 
-_loaded: dict[Source, Ensemble] = {}  # the latest used last
-_loading = threading.Lock()
+def _ensemble(subject: Subject, error: Error) -> Ensemble:
+    ensemble = kept(subject).ensemble
+    return ensemble.with_drift() if error else ensemble
 
 
-def ensemble_of(source: Source) -> Ensemble:
-    """A worker keeps a few. It lets them go before it loads another, since a long track's is large."""
-    with _loading:
-        if source not in _loaded:
-            room = _KEPT_FIXES - len(source.animal.track.times)
-            while _loaded and (len(_loaded) >= _KEPT_ANIMALS or _fixes_loaded() > room):
-                del _loaded[next(iter(_loaded))]
-            _loaded[source] = load_ensemble(source.animal)
-        _loaded[source] = _loaded.pop(source)
-        return _loaded[source]
+def _stated(subject: Subject, error: Error) -> StatedErrors | None:
+    if isinstance(error, bool):
+        return usual_error(subject.track, subject.animal.settings) if error else None
+    return error
 
 
-def _fixes_loaded() -> int:
-    """Not from their runs, which may be gone by now."""
-    return sum(len(ensemble.times) for ensemble in _loaded.values())
-
-
-def _queries(source: Source, times: np.ndarray | Deferred) -> np.ndarray:
-    return source.scaled(times.make() if isinstance(times, Deferred) else times)
+def _queries(subject: Subject, times: np.ndarray | Deferred) -> np.ndarray:
+    return kept(subject).clock.scaled(times.make() if isinstance(times, Deferred) else times)
 
 
 def _chunks(
-    source: Source, times: np.ndarray | Deferred, count: int
+    subject: Subject, times: np.ndarray | Deferred, count: int
 ) -> list[tuple[np.ndarray, Stretch | None]]:
-    chunks = np.array_split(_queries(source, times), count)
-    return list(zip(chunks, ensemble_of(source).stretches([chunk[[0, -1]] for chunk in chunks]), strict=True))
+    chunks = np.array_split(_queries(subject, times), count)
+    return list(
+        zip(chunks, kept(subject).ensemble.stretches([chunk[[0, -1]] for chunk in chunks]), strict=True)
+    )
 
 
 def _summarise(
-    source: Source, chunk: tuple[np.ndarray, Stretch | None], error: Error, reported: bool
+    subject: Subject, chunk: tuple[np.ndarray, Stretch | None], error: Error, reported: bool
 ) -> np.ndarray:
-    ensemble = ensemble_of(source).with_drift() if error else ensemble_of(source)
+    ensemble, plane = _ensemble(subject, error), kept(subject).track.plane
     moments = ensemble.moments(*chunk)
-    if stated := source.stated(error):
+    if stated := _stated(kept(subject), error):
         mixture.add_error_variance(ensemble, moments, *stated)
-    if reported and (jacobian := source.reporting_jacobian):
-        moments = moments_along(moments, jacobian)
+    if reported and plane.fitted_on is not None:
+        moments = moments_along(moments, plane.reporting_jacobian)
     return mixture.where_allowed(ensemble, mixture.summarise(moments))
 
 
 def summary(
-    source: Source, times: np.ndarray | Deferred, error: Error = False, reported: bool = False
+    subject: Subject, times: np.ndarray | Deferred, error: Error = False, reported: bool = False
 ) -> Delayed:
     """(time, axis, 4) mean, sd and 95 % limits in plane metres, at sorted times within the track.
 
     With `reported`, the spread about the mean is along the axes of the reported x and y.
     """
     # Each task also pays a little for every fix, so a long track gets as few as memory allows.
-    most = _MOST_MOMENTS_PER_TASK // source.animal.posterior_arrays["kernel_index"].size
-    count = -(-len(times) // max(min(len(source.animal.track.times) // 8, most), _TIMES_PER_TASK))
-    chunks = task("filter", _chunks, source, times, count, cost=len(source.animal.track.times))
+    most = _MOST_MOMENTS_PER_TASK // subject.animal.posterior_arrays["kernel_index"].size
+    count = -(-len(times) // max(min(len(subject.track.times) // 8, most), _TIMES_PER_TASK))
+    chunks = task("filter", _chunks, subject, times, count, cost=len(subject.track.times))
     selected = [task("select", operator.getitem, chunks, index, cost=0) for index in range(count)]
     parts = [
-        task("predict", _summarise, source, chunk, error, reported, cost=4 * len(times) / count)
+        task("predict", _summarise, subject, chunk, error, reported, cost=4 * len(times) / count)
         for chunk in selected
     ]
     return task("join", np.concatenate, parts, cost=0)
 
 
-def batches(source: Source, count: int, times: int) -> list[tuple[slice, float]]:
+def _batches(subject: Subject, count: int, times: int) -> list[tuple[slice, float]]:
     """Each task's part of `count` draws, and its cost. The cluster has no say, so no number depends on it."""
-    fixes = len(source.animal.track.times)
+    fixes = len(subject.track.times)
     size = min(max(_POSITIONS_PER_TASK // (times + 4 * fixes), 1), _MOST_SAMPLES_PER_TASK)
     bounds = itertools.pairwise([*range(0, count, size), count])
     return [(slice(start, stop), (times + fixes) * (stop - start) / 500) for start, stop in bounds]
 
 
 def _draw(
-    source: Source, queries: np.ndarray, count: int, part: slice, seed: int, error: Error
+    subject: Subject, queries: np.ndarray, count: int, part: slice, seed: int, error: Error
 ) -> np.ndarray:
-    batch = Batch(ensemble_of(source).with_drift() if error else ensemble_of(source), count, part, seed)
-    rng = batch.generator()
-    paths = batch.ensemble.paths(batch.draws, queries, rng)
-    if stated := source.stated(error):
-        mixture.add_errors(batch.ensemble, batch.draws, paths, *stated, rng)
+    ensemble, rng = _ensemble(subject, error), generator(seed, Stream.PATHS, part.start)
+    members = ensemble.pick(count)[part]
+    paths = ensemble.paths(members, queries, rng)
+    if stated := _stated(kept(subject), error):
+        mixture.add_errors(ensemble, members, paths, *stated, rng)
     return paths
 
 
 def sample_batches(
-    source: Source, times: np.ndarray | Deferred, count: int, seed: int, error: Error = False
+    subject: Subject, times: np.ndarray | Deferred, count: int, seed: int, error: Error = False
 ) -> list[Delayed]:
     """(draw, time, axis) joint paths in plane metres, at sorted times within the track, in batches."""
-    queries = task("times", _queries, source, times, cost=0)
+    queries = task("times", _queries, subject, times, cost=0)
     return [
-        task("sample", _draw, source, queries, count, part, seed, error, cost=cost)
-        for part, cost in batches(source, count, len(times))
+        task("sample", _draw, subject, queries, count, part, seed, error, cost=cost)
+        for part, cost in _batches(subject, count, len(times))
     ]
 
 
@@ -166,7 +131,7 @@ def _in_order(parts: list[np.ndarray], order: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)[order]
 
 
-def samples(source: Source, times: np.ndarray, count: int, seed: int, error: Error = False) -> Delayed:
+def samples(subject: Subject, times: np.ndarray, count: int, seed: int, error: Error = False) -> Delayed:
     """The `sample_batches` in one array, `shuffled`."""
-    parts = sample_batches(source, times, count, seed, error)
+    parts = sample_batches(subject, times, count, seed, error)
     return task("join", _in_order, parts, shuffled(count, seed), cost=0)

@@ -1,9 +1,9 @@
 """Cutting a track's time into steps, days and cells, and how well its fixes cover them."""
 
 from datetime import tzinfo
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from fmm_dask.geo import sun
 from fmm_dask.inference.clock import Clock
@@ -11,6 +11,10 @@ from fmm_dask.model.schedule import subdivide
 from fmm_dask.tracks.describe import bursts_in_words
 from fmm_dask.tracks.track import Track
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOTABLE_GAP_SHARE = 0.2
 _MOST_STEPS_PER_FIX = 20  # by default, so that a long gap cannot make the cost outgrow the fixes
 _TIDY_UNITS = ("1D", "1h", "30min", "5min", "1min", "5s", "1s", "100ms", "1ms")
 _LONGEST_RESOLVING_GAP = 1.5  # in periods; leaves room for jitter, but not for a missed fix
@@ -30,18 +34,20 @@ _FEWEST_TURNS = 10  # with fewer, random headings reach that mean too often
 _HOUR = np.timedelta64(1, "h")
 
 
-def tidy_interval(seconds: float) -> pd.Timedelta:
+def tidy_interval(seconds: float) -> "pd.Timedelta":
     """Rounded to the largest unit that changes it by no more than a tenth."""
+    import pandas as pd
+
     exact = pd.Timedelta(seconds=seconds)
     return next((exact.round(u) for u in _TIDY_UNITS if abs(exact.round(u) - exact) <= exact / 10), exact)
 
 
-def usual_step(track: Track, fix_seconds: float) -> pd.Timedelta:
+def usual_step(track: Track, fix_seconds: float) -> "pd.Timedelta":
     seconds = Clock.of(track).hours * 3600
     return tidy_interval(max(fix_seconds, seconds / (_MOST_STEPS_PER_FIX * len(track.times))))
 
 
-def multiples(track: Track, every: pd.Timedelta) -> range:
+def multiples(track: Track, every: "pd.Timedelta") -> range:
     """In nanoseconds, those of `every` within the track, which all animals share; else the first fix's."""
     first, last = (int(time) for time in track.times[[0, -1]].astype(np.int64))
     return range(-(-first // every.value) * every.value, last + 1, every.value) or range(first, first + 1)
@@ -53,6 +59,8 @@ def instants(ticks: range) -> np.ndarray:
 
 def days(track: Track, zone: tzinfo) -> tuple[list[str], np.ndarray]:
     """The local dates, and the instants that bound them within the track."""
+    import pandas as pd
+
     first, last = track.times[[0, -1]]
     local = pd.DatetimeIndex([first, last], tz="UTC").tz_convert(zone).tz_localize(None)
     dates = pd.date_range(*local.normalize())
@@ -124,6 +132,8 @@ def bounds_path_length(track: Track) -> bool:
 
 
 def dates_with_a_fix(track: Track, zone: tzinfo) -> list[str]:
+    import pandas as pd
+
     local = pd.DatetimeIndex(track.times, tz="UTC").tz_convert(zone).tz_localize(None)
     return list(local.normalize().unique().strftime("%Y-%m-%d"))
 

@@ -47,6 +47,8 @@ class FittedAnimal(Protocol):
 
     def outline(self, name: str) -> "Geometry": ...
 
+    def arrays(self, name: str) -> Any: ...
+
     def dataset(self, name: str) -> "xr.Dataset": ...
 
     def bank(self, kernel: str) -> Bank: ...
@@ -113,11 +115,10 @@ def load_barrier(animal: FittedAnimal) -> "Barrier | None":
 
 def pooled_latent(animal: FittedAnimal, draws: Any = slice(None)) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arrays, with the chains pooled, and the attributes."""
-    latent = animal.dataset("latent")
-    arrays: dict[str, Any] = {str(name): variable.to_numpy() for name, variable in latent.items()}
-    for name in arrays:
-        if "draw" in latent[name].dims:
-            arrays[name] = arrays[name].reshape(-1, *arrays[name].shape[2:])[draws]
+    latent, arrays = animal.arrays("latent"), {}
+    for name, variable in latent.variables.items():
+        values = variable.values
+        arrays[name] = values.reshape(-1, *values.shape[2:])[draws] if "draw" in variable.dims else values
     return arrays, latent.attrs
 
 
@@ -164,8 +165,8 @@ def switching_ensemble(animal: FittedAnimal, finest: bool = False) -> SwitchingE
 def _barrier_ensemble(animal: FittedAnimal) -> Ensemble:
     from fmm_dask.model.barrier.paths import BarrierEnsemble
 
-    detours = animal.dataset("detours")
-    draws, nodes = detours["draw_index"].to_numpy(), detours["node"].to_numpy()
+    detours = animal.arrays("detours")
+    draws, nodes = detours["draw_index"], detours["node"]
     if not len(draws):
         return switching_ensemble(animal)
     fields = _switching_fields(animal, draws, finest=True) | {"first_cell": np.arange(nodes.shape[1])}

@@ -65,7 +65,7 @@ class Ensemble(ABC):
 
     @abstractmethod
     def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(draw, query, 2) one joint path for each of `draws`, at sorted times."""
+        """(draw, query, 2) a joint path for each of `draws`, at sorted times. None depends on a later one."""
 
     @abstractmethod
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:

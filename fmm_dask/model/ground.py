@@ -28,10 +28,11 @@ class Flat:
     scale = 1.0
 
     def lengths(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(end - start, axis=-1)
+        east, north = end[..., 0] - start[..., 0], end[..., 1] - start[..., 1]
+        return np.sqrt(east * east + north * north)  # a norm or np.hypot takes several times as long
 
     def steps(self, paths: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(np.diff(paths, axis=-2), axis=-1)
+        return self.lengths(paths[..., :-1, :], paths[..., 1:, :])
 
     def area_factors(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.ones((len(y), len(x)))

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     RHYTHM = 32
     HABITAT = 33
     SCOUT = 34
+    OCCURRENCE = 35
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -11,7 +11,7 @@ import shapely
 from fmm_dask.geo.layers import COASTLINE, Layer, lattice, read_layers, single_parts
 from fmm_dask.geo.plane import Plane
 from fmm_dask.geo.rasters import Raster, is_tiff, look_like_classes
-from fmm_dask.results.summary_text import amount
+from fmm_dask.results.summary.phrases import amount
 from fmm_dask.tracks.formats.sources import existing_file
 
 LAND, LAYER = "#e8e0cf", "#7a6a53"

@@ -45,16 +45,14 @@ class StoredAnimal:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def arrays(self, name: str) -> Group:
-        return read_dataset(self.location, f"{self.group}/{name}", self.stamp)
+        group = read_dataset(self.location, f"{self.group}/{name}", self.stamp)
+        return version_2.migrate_latent(group) if name == "latent" and self.format_version == 2 else group
 
     def dataset(self, name: str) -> "xr.Dataset":
         """`models` is read lazily, since paths need only a few of its warps."""
         if name == "models":
             return open_dataset(self.location, f"{self.group}/{name}", self.stamp)
-        dataset = self.arrays(name)
-        if name == "latent" and self.format_version == 2:
-            dataset = version_2.migrate_latent(dataset)
-        return dataset.to_xarray()
+        return self.arrays(name).to_xarray()
 
     def outline(self, name: str) -> "Geometry":
         """A barrier's `land` or its `closed` ground, in plane metres."""

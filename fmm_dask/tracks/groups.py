@@ -9,9 +9,7 @@ from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns.labels import as_labels, refuse_two_spellings
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
-from fmm_dask.tracks.options import ReadOptions
-
-EVERYONE = "all"
+from fmm_dask.tracks.options import EVERYONE, ReadOptions
 
 
 def read_groups(source: Any) -> dict[str, str]:

@@ -18,6 +18,9 @@ def _option(metavar: str, help_text: str, default: Any = None) -> Any:
     return field(default=default, metadata={"help": help_text, "metavar": metavar})
 
 
+EVERYONE = "all"  # the group that holds every animal
+
+
 def flag(name: str) -> str:
     """An option's spelling on the command line."""
     return "--id" if name == "ids" else "--" + name.replace("_", "-")

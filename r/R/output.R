@@ -1,29 +1,21 @@
-TEXT <- c("id", "other", "group", "covariate", "reference", "argos_class", "lc", "reason", "left_out",
-          "resident_stretches")
-
 as_time <- function(text) as.POSIXct(text, "UTC", format = "%Y-%m-%dT%H:%M:%OSZ")
 
-typed <- function(text, name) {
-  all_are <- function(pattern) !all(is.na(text)) && all(grepl(pattern, text[!is.na(text)]))
-  if (name %in% TEXT) {
+# `kind` is what the command declared of the column.
+typed <- function(text, kind) {
+  switch(kind,
     # The apostrophe that keeps a spreadsheet from running a name as a formula.
-    sub("^'(?=\\s*[=+@-]|[\t\r\n])", "", text, perl = TRUE)
-  } else if (all_are("^\\d{4}-\\d\\d-\\d\\dT[0-9:.]+Z$")) {
-    as_time(text)
-  } else if (all_are("^\\d{4}-\\d\\d-\\d\\d$")) {
-    as.Date(text)
-  } else if (all_are("^(true|false)$")) {
-    text == "true"
-  } else {
-    numbers <- suppressWarnings(as.numeric(text))
-    if (identical(is.na(numbers), is.na(text))) numbers else text
-  }
+    text = sub("^'(?=\\s*[=+@-]|[\t\r\n])", "", text, perl = TRUE),
+    time = as_time(text),
+    date = as.Date(text),
+    flag = text == "true",
+    as.numeric(text)
+  )
 }
 
-read_table <- function(file) {
+read_table <- function(file, kinds) {
   table <- utils::read.csv(file, colClasses = "character", na.strings = "", check.names = FALSE,
                            encoding = "UTF-8")
-  table[] <- Map(typed, table, names(table))
+  table[] <- Map(function(text, name) typed(text, c(kinds[[name]], "number")[1]), table, names(table))
   table
 }
 
@@ -54,10 +46,10 @@ result_of <- function(kind, options, produce, run = NULL) {
     return(invisible(options[["out"]]))
   }
   file <- file.path(scratch_folder(), switch(kind, contours = "out.gpkg", grid = "out.tif", "out.csv"))
-  produce(c(options, out = file))
+  kinds <- attr(produce(c(options, out = file)), "columns")
   switch(kind,
-    table = read_table(file),
-    points = as_points(read_table(file), run),
+    table = read_table(file, kinds),
+    points = as_points(read_table(file, kinds), run),
     contours = sf::st_read(file, quiet = TRUE),
     grid = read_grid(file)
   )

@@ -60,7 +60,7 @@ as_event <- function(line) {
   if (startsWith(line, '{"kind":')) jsonlite::fromJSON(line) else list(kind = "other", text = line)
 }
 
-# Runs `fmm-dask` with no shell between, and returns what it printed.
+# Runs `fmm-dask` with no shell between, and returns what it printed, with the kinds of a table's columns.
 run_command <- function(command, positional = character(), options = list()) {
   program <- find_command()
   if (is.na(program)) fail("The command fmm-dask is not installed. Run fmm_install().", "FmmError")
@@ -89,7 +89,8 @@ run_command <- function(command, positional = character(), options = list()) {
     if (ended && !length(lines)) break
   }
   raise(events, process$get_exit_status())
-  readLines(printed, encoding = "UTF-8", warn = FALSE)
+  columns <- do.call(c, lapply(events, `[[`, "columns"))
+  structure(readLines(printed, encoding = "UTF-8", warn = FALSE), columns = columns)
 }
 
 # Warnings wait for the end, or a handler that catches one would cut the command short.

@@ -2,18 +2,9 @@
 % Please edit documentation in R/results.R
 \name{fmm_predict}
 \alias{fmm_predict}
-\alias{fmm_fixes}
-\alias{fmm_bouts}
-\alias{fmm_contacts}
-\title{The path at any times, and other places}
+\title{The path at any times}
 \usage{
 fmm_predict(run, every = NULL, at = NULL, samples = NULL, ...)
-
-fmm_fixes(run, ...)
-
-fmm_bouts(run, ...)
-
-fmm_contacts(run, within, ...)
 }
 \arguments{
 \item{run}{The result of \code{\link[=fmm_fit]{fmm_fit()}} or \code{\link[=fmm_open]{fmm_open()}}, or the path of a run.}
@@ -27,17 +18,13 @@ fmm_contacts(run, within, ...)
 \item{...}{The command's flags, with underscores for hyphens: \code{max_gap = "12h"} is \verb{--max-gap 12h}, and
 \code{overwrite = TRUE} is \code{--overwrite}. A time, a \code{difftime} or a \code{crs} may stand for its text, and a data
 frame, an sf object or a \code{SpatRaster} for a file. \code{\link[=fmm_help]{fmm_help()}} lists a command's flags.}
-
-\item{within}{Animals that are this many metres apart or less are in contact.}
 }
 \value{
 An sf data frame of points, with times in UTC. It is in the coordinate system of \code{x} and \code{y}, or in
 degrees if the run's animals differ in that. With \code{out}, that file is written instead.
 }
 \description{
-\code{fmm_predict()} gives the path with its 95 \% limits, or with \code{samples} joint draws of it. \code{fmm_fixes()}
-gives each fix's outlier probability, \code{fmm_bouts()} the model-labelled bouts of rest and travel, and
-\code{fmm_contacts()} the episodes in which two animals were close.
+It comes with its 95 \% limits, or with \code{samples} as joint draws.
 }
 \examples{
 \dontrun{

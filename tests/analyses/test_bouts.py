@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.optimize import isotonic_regression
 
+from fmm_dask.analyses.base.draws import Draws
 from fmm_dask.analyses.bouts import labelling as bouts
 from fmm_dask.analyses.bouts.labelling import Criterion
-from tests.analyses.batches import batch_of
 
 EDGES = np.arange(201) / 2
 FIX_EDGES = np.arange(0, 201, 2)
@@ -13,8 +14,8 @@ CRITERION = Criterion(window=1.0, step=30.0)
 def cells_at_rest(rate, path):
     ends, clock = bouts.windows(EDGES, 1.0), np.append(0, np.cumsum(rate))
     xy = np.stack([np.interp(ends, EDGES, axis) for axis in path.T], axis=-1)
-    [warped] = np.diff(np.interp(ends, EDGES, clock), axis=0)
-    return bouts.resting_cells(EDGES, CRITERION, warped, np.linalg.norm(xy[1] - xy[0], axis=-1))
+    warped = np.diff(np.interp(ends, EDGES, clock), axis=0)
+    return bouts.resting_cells(EDGES, CRITERION, warped, np.linalg.norm(xy[1:] - xy[0], axis=-1))[0]
 
 
 def walk(rate):
@@ -28,6 +29,16 @@ def test_rest_reaches_to_the_very_cell_where_the_warp_resumes():
     assert np.array_equal(cells_at_rest(rate, walk(rate)), rate < 1)
 
 
+def test_usual_steps_are_each_draws_own_rising_medians():
+    rng = np.random.default_rng(0)
+    lengths = np.exp(rng.normal(0, 2, (3, 300)))
+    steps = np.sqrt(lengths) * rng.rayleigh(size=lengths.shape)
+    for found, own, drawn in zip(bouts.usual_steps(lengths, steps), lengths, steps, strict=True):
+        classes = np.unique(np.round(2 * np.log2(own / own.mean())), return_inverse=True)[1]
+        medians = [np.median(drawn[classes == one]) for one in range(classes.max() + 1)]
+        assert found == pytest.approx(isotonic_regression(medians, weights=np.bincount(classes)).x[classes])
+
+
 def test_chance_short_steps_of_a_steady_mover_are_not_rest():
     path = walk(np.ones(200))
     assert (np.linalg.norm(path[2:] - path[:-2], axis=1) < CRITERION.step).any()
@@ -37,7 +48,7 @@ def test_chance_short_steps_of_a_steady_mover_are_not_rest():
 @pytest.mark.parametrize(("speed", "window", "step"), [(1000, 1, 150), (30, 4, 30), (0, 8, 30)])
 def test_the_window_widens_until_travel_stands_out_from_the_error(speed, window, step):
     paths = (speed * EDGES)[None, :, None] * [0.6, 0.8]
-    assert bouts.choose_criterion(batch_of(paths), EDGES, interval=1.0, error=10.0) == pytest.approx(
+    assert bouts.choose_criterion(Draws(EDGES, paths), EDGES, interval=1.0, error=10.0) == pytest.approx(
         (window, step, speed > 0)
     )
 
@@ -66,4 +77,4 @@ def test_a_rest_is_placed_on_its_site_despite_trips_and_travel_half_way():
     found = bouts.find_bouts(np.tile(np.arange(200) < 99, (40, 1)), EDGES, FIX_EDGES, CRITERION)
     path = np.maximum(np.arange(200.0) - 98, 0)[:, None] * [1, 2]
     path[10:30] = 5000
-    assert bouts.places(batch_of(path[None]), EDGES, found).tolist() == [[[0, 0], [51, 102]]]
+    assert bouts.places(path[None], EDGES, found).tolist() == [[[0, 0], [51, 102]]]

@@ -5,8 +5,8 @@ from fmm_dask.analyses.encounters import overlap
 from fmm_dask.analyses.encounters import proximity as contacts
 from fmm_dask.analyses.home_range import range_crossings as crossings
 from fmm_dask.analyses.home_range.estimate import HomeRange
+from fmm_dask.analyses.home_range.ouf import simulate_paths
 from fmm_dask.analyses.home_range.residency import Verdict
-from tests.analyses.batches import batch_of
 
 TIMES = np.linspace(0, 1, 300)
 
@@ -26,7 +26,7 @@ def use(path, rng, place=flat):
 @pytest.mark.parametrize(("east", "sd", "truth"), [(0, 1, 1), (2, 1, np.exp(-0.5)), (0, 3, 0.6), (30, 1, 0)])
 def test_the_overlap_of_normal_ranges(east, sd, truth):
     rng = np.random.default_rng(0)
-    pairs = crossings.simulate_paths(TIMES, 1 / 40, 1 / 2000, 30, rng).reshape(15, 2, -1, 2)
+    pairs = simulate_paths(TIMES, 1 / 40, 1 / 2000, 30, rng).reshape(15, 2, -1, 2)
     found = np.array(
         [overlap.overlap(use(one, rng), use(sd * other + [east, 0], rng)) for one, other in pairs]
     )
@@ -38,7 +38,7 @@ def test_the_overlap_of_normal_ranges(east, sd, truth):
 
 def test_the_overlap_follows_a_ranges_shape_and_not_its_plane():
     rng = np.random.default_rng(0)
-    one, other = crossings.simulate_paths(TIMES, 1 / 2000, 1 / 9000, 2, rng)
+    one, other = simulate_paths(TIMES, 1 / 2000, 1 / 9000, 2, rng)
     ring = 8 * one / np.linalg.norm(one, axis=1, keepdims=True)
     assert overlap.overlap(use(ring, rng), use(other, rng))[0] < 0.2  # normals would give 0.34
     turn = 2 * np.array([[0.6, 0.8], [-0.8, 0.6]])
@@ -64,7 +64,7 @@ def test_passes_are_found_between_the_times_and_only_near_times_are_drawn():
     north, knots = [0, 0, 30, 30, 30, 30, 30, 30, 60, 60], np.arange(0.0, 4001, 50)
     still = np.zeros((10, len(knots), 2))
     one, other = (
-        contacts.envelope(batch_of(own), knots, knots, flat) for own in (shuttle(knots, north), still)
+        contacts.envelope(np.array(own), knots, 1.0, flat) for own in (shuttle(knots, north), still)
     )
     seconds, whole = contacts.near_times(one, other, 50, 130)
     assert np.diff(seconds)[whole].sum() < 1600 and (~whole).sum() == 1

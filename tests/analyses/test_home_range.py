@@ -4,6 +4,7 @@ from scipy.stats import multivariate_normal
 
 from fmm_dask.analyses.home_range import estimate as home_range
 from fmm_dask.analyses.home_range import forecast as range_forecast
+from fmm_dask.analyses.home_range import ouf
 from fmm_dask.analyses.home_range import range_crossings as crossings
 from fmm_dask.analyses.home_range.residency import Verdict
 from fmm_dask.errors import InputError
@@ -13,7 +14,7 @@ NORMAL_AREAS = -2 * np.pi * np.log([0.5, 0.05])
 
 
 def resident(count, seed=0, times=TIMES, paths=1):
-    return crossings.simulate_paths(times, 0.97 / count, 0.03 / count, paths, np.random.default_rng(seed))
+    return ouf.simulate_paths(times, 0.97 / count, 0.03 / count, paths, np.random.default_rng(seed))
 
 
 def estimate(path, times=TIMES):
@@ -32,13 +33,13 @@ def test_the_filter_gives_the_dense_restricted_likelihood(tau, phi):
     inverse = np.linalg.inv(correlation(times, tau, phi))
     centred = series - inverse.sum(0) @ series / inverse.sum()
     dense = np.log(inverse.sum()) - np.linalg.slogdet(inverse)[1], np.trace(centred.T @ inverse @ centred) / 3
-    found = np.ravel(crossings.restricted_likelihood(times, series, np.array([tau]), np.array([phi])))
+    found = np.ravel(ouf.restricted_likelihood(times, series, np.array([tau]), np.array([phi])))
     np.testing.assert_allclose(found, dense, rtol=1e-6)
 
 
 def test_simulated_paths_have_the_stated_covariance():
     times = np.array([0, 0.02, 0.1, 0.15, 0.6])
-    paths = crossings.simulate_paths(times, 0.3, 0.08, 40_000, np.random.default_rng(0))
+    paths = ouf.simulate_paths(times, 0.3, 0.08, 40_000, np.random.default_rng(0))
     np.testing.assert_allclose(np.cov(paths[..., 0].T), correlation(times, 0.3, 0.08), atol=0.04)
 
 

@@ -7,7 +7,6 @@ from fmm_dask.analyses.occurrence import density as occurrence
 from fmm_dask.analyses.occurrence.density import Grid
 from fmm_dask.errors import InputError
 from fmm_dask.store.migrations.version_1 import spread_unseen_excursions
-from tests.analyses.batches import batch_of
 
 GRID = Grid(west=-500.0, south=-400.0, size=10.0, rows=80, columns=100)
 
@@ -45,7 +44,7 @@ def test_the_areas_of_a_gaussian_and_their_limits():
         occurrence.density_ranks(probability, GRID),
         np.random.default_rng(1).normal(0, 80, (200, 400, 2)),
     )
-    needed = occurrence.sizes_needed(batch_of(paths), np.linspace(0, 1, 401), GRID, ranks)
+    needed = occurrence.sizes_needed(GRID.cells(paths), np.full(400, 1 / 400), ranks)
     regions = occurrence.find_regions(GRID, probability, ranks, needed)
     exact = -2 * np.pi * 80**2 * np.log(1 - occurrence.LEVELS)
     assert regions.area[0] == pytest.approx(exact, rel=0.02)

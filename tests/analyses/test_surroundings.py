@@ -9,6 +9,7 @@ from fmm_dask.analyses.effects import regression as effects
 from fmm_dask.analyses.habitat import tallies as habitat
 from fmm_dask.analyses.occurrence.density import Grid, Regions
 from fmm_dask.analyses.population import hierarchy as population
+from fmm_dask.model.limits import with_limits
 from workflows.helpers.influenced import EFFECTS, influenced
 
 
@@ -69,15 +70,12 @@ def test_the_rhythms_limits_cover_the_usual_day():
     rng, hours, covered = np.random.default_rng(0), np.arange(5, 24 * 40), []
     truth = 1 + 0.8 * np.cos(np.arange(24) * 2 * np.pi / 24)
     for _ in range(30):
-        _, lower, upper = rhythm.by_hour(truth[hours % 24] * rng.rayleigh(size=(1, len(hours))), hours, rng)[
-            1
-        ]
+        means = rhythm.by_hour(truth[hours % 24] * rng.rayleigh(size=(1, len(hours))), hours, rng)
+        _, lower, upper = with_limits(means / means.mean(1, keepdims=True))
         covered.append((lower < truth) & (truth < upper))
     assert 0.88 < np.mean(covered) < 0.99
     seen = hours[hours % 24 < 12]
-    assert (
-        list(np.isnan(rhythm.by_hour(np.ones((1, len(seen))), seen, rng)[1][0])) == [False] * 12 + [True] * 12
-    )
+    assert list(np.isnan(rhythm.by_hour(np.ones((1, len(seen))), seen, rng)[0])) == [False] * 12 + [True] * 12
 
 
 def test_shares_are_of_the_time_that_has_a_value():

@@ -11,8 +11,8 @@ import shapely
 
 import fmm_dask
 from fmm_dask import InputError, StoreError
-from fmm_dask.results.figures.content import broken_at_land
-from fmm_dask.results.overview_text import format_summary
+from fmm_dask.results.map_content import broken_at_land
+from fmm_dask.results.summary.text import format_summary
 
 pytestmark = pytest.mark.system
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import fmm_dask
-from fmm_dask.api.plan import Plan
+from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.graph import paths
 
 QUICK = {"iterations": 400, "progress": False}
@@ -208,4 +208,4 @@ def test_validation_prefers_the_model_on_a_track_with_bouts(truth, client):
 
 @pytest.mark.parametrize(("times", "draws"), [(1000, 400), (100_001, 200), (200_001, 200), (2_000_000, 40)])
 def test_results_for_each_step_keep_enough_draws_while_memory_allows(run, times, draws):
-    assert Plan(run._stored.animal(None), {}).held_sample(times).count == draws
+    assert Subject(run._stored.animal(None), {}).held_count(times) == draws

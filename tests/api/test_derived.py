@@ -12,12 +12,14 @@ from click.testing import CliRunner
 
 import fmm_dask
 from fmm_dask import InputError
+from fmm_dask.analyses.base.draws import draw
+from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.api.computing import Cluster, Connection
-from fmm_dask.api.derived import derive_for_report
 from fmm_dask.cli.commands import cli
 from fmm_dask.geo.outlines import in_degrees
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results.export.maps import write_contours
+from tests.asking import tables_of
 from workflows.area_coverage import CELL_SIZE, PATHS, count_cells
 
 MOVERS = ["simulated-1", "simulated-2", "simulated-3"]
@@ -53,9 +55,7 @@ def run(truth, tmp_path_factory, on):
 
 @pytest.fixture(scope="module")
 def derived(run, client):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fmm_dask.api.plan.USUAL_SAMPLES", 120)  # for speed
-        return derive_for_report(Connection(client, False), run._stored.animals())
+    return tables_of(run, client, ("speed", "distance", "bouts", "contours", "table", "rhythm"), samples=120)
 
 
 def true_path(truth, id):
@@ -79,9 +79,11 @@ def covers(frame, name, values):
     return (frame[f"{name}_lower"].to_numpy() <= values) & (values <= frame[f"{name}_upper"].to_numpy())
 
 
-def assert_ordered(frame):
-    for name in (column.removesuffix("_lower") for column in frame if column.endswith("_lower")):
-        assert covers(frame, name, frame[name].to_numpy()).all(), name
+def assert_within_limits(frame, names):
+    """Limits are stretched to hold their estimate, so only one strictly inside them shows anything."""
+    for name in names:
+        inside = (frame[f"{name}_lower"] < frame[name]) & (frame[name] < frame[f"{name}_upper"])
+        assert inside.mean() > 0.9, name
 
 
 def test_speed_covers_the_truth(derived, truth):
@@ -93,7 +95,7 @@ def test_speed_covers_the_truth(derived, truth):
     assert np.corrcoef(speed.speed_m_s, true)[0, 1] > 0.97
 
 
-def test_daily_distance_and_displacement_cover_the_truth(derived, truth):
+def test_daily_distance_and_displacement_cover_the_truth(run, derived, truth, on):
     days, distance, net = [], [], []
     for id in [*MOVERS, "steady"]:
         steps, path = true_steps(truth, id), true_path(truth, id)
@@ -104,8 +106,10 @@ def test_daily_distance_and_displacement_cover_the_truth(derived, truth):
         assert days[-1].hours.sum() == pytest.approx(149)
         assert derived[id]["table"].distance_km[0] == pytest.approx(days[-1].distance_km.sum())
         assert derived[id]["table"].distance_km[0] == pytest.approx(steps.sum() / 1000, rel=0.03)
-    assert covers(pd.concat(days), "distance_km", distance).mean() > 0.85
-    assert covers(pd.concat(days), "net_displacement_km", net).mean() > 0.85
+    # The limits of a few draws are too noisy to judge 28 days by.
+    days = run.distance(id=[*MOVERS, "steady"], samples=2000, **on)
+    assert covers(days, "distance_km", distance).mean() > 0.85
+    assert covers(days, "net_displacement_km", net).mean() > 0.85
 
 
 def test_days_follow_the_zone_and_keep_their_total(run, on):
@@ -221,13 +225,25 @@ def test_limits_cover_the_true_area_of_smooth_tracks_with_rests_if_a_kernel_is_a
     assert covers(counts, "cells", counts.needed).mean() >= 2 / 3
 
 
-def test_every_animal_has_every_table_with_ordered_limits(run, derived):
+def test_every_animal_has_every_table(run, derived):
     assert list(derived) == run.ids and len(derived) == 8
     for tables in derived.values():
         for name, frame in tables.items():
             known = frame[frame.days > 0] if name == "rhythm" else frame  # a short track misses some hours
             assert len(frame) and known.notna().all(axis=None)
-            assert_ordered(known)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("distance", ["distance_km", "net_displacement_km", "path_length_km"]),
+        ("bouts", ["duration_hours", "x", "y"]),
+        ("rhythm", ["rate", "speed_m_s"]),
+        ("table", ["error_m", "distance_km", "rest_share", "area_50_km2", "area_95_km2", "path_length_km"]),
+    ],
+)
+def test_estimates_lie_inside_the_limits_of_their_draws(derived, name, columns):
+    assert_within_limits(pd.concat(derived[id][name] for id in MOVERS), columns)
 
 
 @pytest.mark.parametrize("settings", [{"refine": False}, {"preset": "paper", "knots": 60}])
@@ -235,8 +251,9 @@ def test_runs_that_stop_at_the_fan_out(truth, tmp_path, on, settings):
     fixes = truth[truth.id == "steady"].dropna(subset="x").head(40)
     run = fmm_dask.fit(fixes[["timestamp", "x", "y"]], tmp_path / "run", warps=5, **settings, **on)
     table = run.table(samples=40, **on)
-    assert_ordered(table.filter(regex="^(?!path_)"))
+    assert_within_limits(table, ["distance_km", "net_displacement_km", "area_95_km2"])
     assert table.distance_km[0] == pytest.approx(true_steps(truth, "steady")[:40].sum() / 1000, rel=0.15)
+    assert_paths_are_their_own(run)
     assert "smooth candidate warps" in table.attrs["warnings"][0]
     with pytest.raises(InputError, match="known coordinate system"):
         run.contours(out=tmp_path / "c.geojson", **on)
@@ -248,6 +265,35 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_cluster(run, on, monkeypa
     assert run.distance(seed=1, **asked).distance_km[0] != pytest.approx(table.distance_km[0], rel=1e-9)
     monkeypatch.setattr(Connection, "compute", lambda _, tasks: dask.compute(*tasks, scheduler="sync"))
     pd.testing.assert_frame_equal(run.table(**asked), table, rtol=1e-9)
+
+
+def test_no_number_depends_on_what_else_was_asked(run, derived, on):
+    for name, together in derived["simulated-1"].items():
+        alone = getattr(run, name)(id="simulated-1", samples=120, **on)
+        pd.testing.assert_frame_equal(alone, together, check_exact=True)
+    row = run.table(id="simulated-1", every="50min", samples=120, **on).filter(regex="rest|area|net")
+    pd.testing.assert_frame_equal(row, derived["simulated-1"]["table"][row.columns], check_exact=True)
+
+
+@pytest.mark.parametrize("positions", [2_000_000, 150_000], ids=["one batch", "several"])
+def test_a_report_makes_each_draw_once(run, tmp_path, monkeypatch, on, positions):
+    made = []
+    monkeypatch.setattr("fmm_dask.analyses.base.draws._POSITIONS_AT_ONCE", positions)
+    monkeypatch.setattr("fmm_dask.graph.draws.draw", lambda *a, **k: made.extend(a[2]) or draw(*a, **k))
+    monkeypatch.setattr(Connection, "compute", lambda _, tasks: dask.compute(*tasks, scheduler="sync"))
+    run.report(tmp_path / "report.html", id="simulated-1", **on)
+    assert sorted(made) == list(range(400))
+
+
+def assert_paths_are_their_own(run, id=None):
+    subject = Subject(run._stored.animal(id), {})
+    few = draw(subject, subject.grid, range(40))
+    many = draw(subject, subject.grid, range(120), velocity=True, moments=True)
+    np.testing.assert_allclose(many.paths[:40, :, :2], few.paths, rtol=0, atol=1e-5)
+
+
+def test_a_path_depends_neither_on_how_many_are_drawn_nor_on_what_is_read_of_them(run):
+    assert_paths_are_their_own(run, "steady")
 
 
 def test_the_grid_is_written_in_place(run, truth, tmp_path, on):

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import fmm_dask
-from fmm_dask.api import recipes
-from fmm_dask.api.plan import Plan
-from fmm_dask.results.overview_text import format_summary
-from fmm_dask.results.summary_text import amount
-from fmm_dask.results.table_text import format_animals
+from fmm_dask.analyses import Answer
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.base.words import amount
+from fmm_dask.analyses.distance import PATH_LENGTHS
+from fmm_dask.analyses.table import format_animals
+from fmm_dask.graph.draws import answers
+from fmm_dask.results.summary.text import format_summary
 
 LENGTH = ["path_length_km", "path_length_km_lower", "path_length_km_upper"]
 
@@ -74,7 +76,8 @@ def test_the_days_add_up_in_any_zone(run, table, on):
 
 def test_the_chains_measure_the_same_length_as_drawn_paths(run, table, client):
     """The days are shares of the chains' figure, so their sum could not show a difference."""
-    by_day = client.compute(recipes._path_lengths(Plan(run._stored.animal(), {}))).result()
+    lengths = Answer(lambda subject: subject[PATH_LENGTHS], (PATH_LENGTHS,))
+    [(by_day, _)] = client.compute(answers(Subject(run._stored.animal(), {}), [lengths])).result()
     assert by_day.sum(1).mean() / 1000 == pytest.approx(table.path_length_km[0], rel=0.02)
 
 

@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import re
+import runpy
+from pathlib import Path
 
 import pytest
 
@@ -10,11 +12,10 @@ import fmm_dask
 from fmm_dask import InputError, Run
 from fmm_dask.api import types
 from fmm_dask.api.fitting import MODEL_OPTIONS
-from fmm_dask.api.quantities import QUANTITIES
 from fmm_dask.cluster.options import ClusterOptions
 from fmm_dask.tracks.options import ReadOptions
 
-PUBLIC = {name: getattr(fmm_dask, name) for name in fmm_dask.__all__} | vars(Run)
+PUBLIC = {name: getattr(fmm_dask, name) for name in fmm_dask.__all__} | dict(inspect.getmembers(Run))
 FUNCTIONS = {name: item for name, item in PUBLIC.items() if inspect.isfunction(item) and name[0] != "_"}
 
 
@@ -46,10 +47,19 @@ def test_the_keywords_are_those_of_the_options():
     assert set(types.ModelKeywords.__annotations__) == set(MODEL_OPTIONS)
 
 
-@pytest.mark.parametrize("name", [name for name in QUANTITIES if name in vars(Run)])
-def test_a_quantitys_method_takes_the_options_of_its_entry(name):
-    taken = set(inspect.signature(getattr(Run, name)).parameters) - {"self", "id", "out", "cluster"}
-    assert taken == {option.name for option in QUANTITIES[name].all_options}
+def test_what_follows_from_the_declarations_is_up_to_date():
+    files = runpy.run_path(str(Path(__file__).parents[2] / ".ci/declare.py"))["files"]()
+    stale = [
+        path.name for path, text in files.items() if not path.exists() or path.read_text("utf-8") != text
+    ]
+    assert stale == [], "Run `make declarations`."
+
+
+def test_a_method_takes_by_place_only_what_its_signature_says():
+    with pytest.raises(TypeError, match="positional"):
+        Run(None).speed("2h")
+    with pytest.raises(TypeError, match="multiple values"):
+        Run(None).habitat("a.tif", raster="b.tif")
 
 
 def test_a_misspelt_keyword_is_met_with_those_that_exist():

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import fmm_dask
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.bouts import rows
 from fmm_dask.analyses.bouts.labelling import Bouts, Criterion
-from fmm_dask.results.derived_tables import bouts_table
-from fmm_dask.results.overview_text import format_summary
+from fmm_dask.results.summary.text import format_summary
 
 LENGTH = ["path_length_km", "path_length_km_lower", "path_length_km_upper"]
 TOO_FAR = "too far apart to bound the path length"
@@ -64,8 +65,8 @@ def test_nor_is_a_bout_between_two_fixes(run):
     edges = np.tile([0, 10.2, 10.8, 39], (3, 1)) / 39  # in fix intervals
     resting, criterion = np.array([True, False, True]), Criterion(1 / 39, 10.0)
     bouts = Bouts(np.arange(4), resting, np.ones(3), edges, np.diff(edges), np.ones(3), criterion)
-    table = bouts_table(run._stored.animal("seldom").track, bouts, np.zeros((3, 3, 2)))
-    assert table.resolved.tolist() == [True, False, True] and not table.gap_share.any()
+    table = rows(Subject(run._stored.animal("seldom"), {}), bouts, np.zeros((3, 3, 2)))
+    assert table["resolved"].tolist() == [True, False, True] and not table["gap_share"].any()
 
 
 def test_a_path_length_that_the_fixes_cannot_bound_is_empty_everywhere(run, on):

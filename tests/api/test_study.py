@@ -12,15 +12,9 @@ import xarray as xr
 
 import fmm_dask
 from fmm_dask import InputError
-from fmm_dask.analyses.home_range.range_crossings import simulate_paths
-from fmm_dask.api.computing import Connection
-from fmm_dask.api.derived import study_for_report
-from fmm_dask.api.presenting import reconstruct
-from fmm_dask.graph import encounters
-from fmm_dask.results.report import page
-from fmm_dask.results.report.material import Material, Room
-from fmm_dask.results.report.study import overview
-from fmm_dask.results.summary_text import amount
+from fmm_dask.analyses.base.words import amount
+from fmm_dask.analyses.home_range.ouf import simulate_paths
+from fmm_dask.graph import draws
 
 pytestmark = pytest.mark.system
 
@@ -170,11 +164,11 @@ def test_a_bad_table_of_groups_is_refused(run, tmp_path, text, message):
 
 
 def test_only_neighbours_overlap_or_cost_anything(run, on, monkeypatch):
-    drawn, real = [], encounters.pair_contacts
-    monkeypatch.setattr(encounters, "pair_contacts", lambda *given: drawn.append(given) or real(*given))
+    called, real = [], draws.across
+    monkeypatch.setattr(draws, "across", lambda calls: called.extend(calls) or real(calls))
     found = run.encounters(within=500, samples=40, **on).set_index(["id", "other"])
     pair, residents = found.loc["a", "b"], found.query("id != 'migrant' and other != 'migrant'")
-    assert len(found) == 10 and len(drawn) == 1
+    assert len(found) == 10 and [call[0].__name__ for call in called] == ["_overlaps", "_contacts"]
     assert pair.overlap_lower < np.exp(-(1.6**2) / 8) < pair.overlap_upper < 1
     assert (residents.overlap > 0).sum() == 1 and found.overlap.isna().sum() == 4
     assert (found.contact_hours > 0).sum() == 1 and (found.tracked_hours == 480).all()
@@ -227,15 +221,9 @@ def test_encounters_refuse_what_they_cannot_do(walkers, tmp_path):
             walkers.encounters(**options)
 
 
-def test_the_reports_map_and_forest_plots(run, ranges, client):
-    animals, connection = run._stored.animals(["a", "b", "migrant"]), Connection(client, False)
-    found, paths = study_for_report(connection, animals), reconstruct(connection, animals, 300, 1)
-    materials = [
-        Material(one, path, None, {"home_range": found["home_range"][one.id]}, found["outlines"][one.id])
-        for one, path in zip(animals, paths, strict=True)
-    ]
-    drawn = overview(found["study"], materials, Room.among(3), ())
-    study = page._environment().get_template("study.html").render(study=drawn, tiles=())
+def test_the_reports_map_and_forest_plots(run, ranges, on, tmp_path):
+    run.report(tmp_path / "report.html", id=["a", "b", "migrant"], **on)
+    study = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (study.count('class="route"'), study.count('class="range"')) == (3, 4)
     assert "2 of the 3 animals are resident" in study and study.count("Population's mean") == 2
     assert f">{amount(ranges.area_95_km2['a'])} (" in study

@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import fmm_dask
-from fmm_dask.api.quantities import QUANTITIES
+from fmm_dask.analyses import ANALYSES
 from fmm_dask.cli.commands import cli
 from fmm_dask.cluster import connection as cluster
 
@@ -132,9 +132,18 @@ def test_summary_and_check_load_nothing_heavy(tmp_path):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("quantity", QUANTITIES.values(), ids=list(QUANTITIES))
-def test_what_a_method_cannot_do_without_is_a_required_flag(quantity):
-    _, *parameters = inspect.signature(getattr(fmm_dask.Run, quantity.name)).parameters.values()
+@pytest.mark.parametrize("analysis", ANALYSES.values(), ids=list(ANALYSES))
+def test_what_a_method_cannot_do_without_is_a_required_flag(analysis):
+    _, *parameters = inspect.signature(getattr(fmm_dask.Run, analysis.name)).parameters.values()
     needed = {one.name for one in parameters if one.default is one.empty and one.kind != one.VAR_KEYWORD}
-    flags = cli.commands[quantity.name.replace("_", "-")].params
+    flags = cli.commands[analysis.name.replace("_", "-")].params
     assert {one.name for one in flags if one.required} - {"run", "out"} == needed
+
+
+def test_the_help_loads_no_library_but_numpy():
+    script = (
+        "import sys, fmm_dask.cli.commands as c\n"
+        "c.cli.main(['--help'], standalone_mode=False)\n"
+        "assert not (heavy := {'numba', 'pandas', 'pyproj', 'scipy', 'shapely'} & set(sys.modules)), heavy"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

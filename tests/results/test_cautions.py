@@ -13,9 +13,9 @@ import rasterio
 from pyarrow import parquet
 
 import fmm_dask
-from fmm_dask.api.quantities import QUANTITIES
-from fmm_dask.results.overview_text import format_summary
-from fmm_dask.results.summary import LABELS, convergence_warnings
+from fmm_dask.analyses import ANALYSES
+from fmm_dask.results.cautions import LABELS, of_convergence
+from fmm_dask.results.summary.text import format_summary
 from fmm_dask.tracks.reader import read_tracks
 
 READING = ["The collar of 'gappy' may have dropped.", "The $times$ have no zone."]
@@ -59,6 +59,10 @@ def run(fit):
     return fit()
 
 
+def convergence_warnings(*arguments):
+    return [notice.text for notice in of_convergence(*arguments)]
+
+
 def has_all(warnings):
     text = " ".join(" ".join([warnings] if isinstance(warnings, str) else warnings).split())
     return "not converged" in text and all(warning in text for warning in READING)
@@ -85,16 +89,21 @@ def test_it_says_how_many_sweeps_to_try(ess, needed):
     assert text.endswith(f"more --iterations than these 12,000, such as {needed}.")
 
 
-@pytest.mark.parametrize("name", [*QUANTITIES, "kernel_probabilities"])
+@pytest.mark.parametrize("name", [*ANALYSES, "kernel_probabilities"])
 def test_every_table(run, on, logged, name, tmp_path, unconverged):
-    draws = {"samples": 40} | on if name in QUANTITIES and QUANTITIES[name].draws_paths else {}
-    pools = name in QUANTITIES and QUANTITIES[name].pools_animals
+    draws = {"samples": 40} | on if name in ANALYSES and ANALYSES[name].draws_paths else {}
+    pools = name in ANALYSES and ANALYSES[name].answer.across
     asked = {"id": None if pools else "gappy"} | ({"within": 1} if name == "contacts" else {})
     if name == "habitat":
         asked["raster"], everywhere = tmp_path / "cover.tif", rasterio.Affine(2e7, 0, -1e7, 0, -2e7, 1e7)
         with rasterio.open(asked["raster"], "w", "GTiff", 1, 1, 1, None, everywhere, "uint8") as raster:
             raster.write(np.ones((1, 1, 1), np.uint8))
-    assert has_all(getattr(run, name)(**asked, **draws).attrs["warnings"]) and has_all(logged)
+    found = getattr(run, name)(**asked, **draws)
+    assert has_all(found.attrs["warnings"]) and has_all(logged)
+    if name in ANALYSES and (columns := ANALYSES[name].answer.columns):
+        declared = {key: column.kind for column in columns for key in column.names}
+        dtypes = {"number": "fi", "count": "i", "flag": "b", "time": "M"}
+        assert [key for key in found if found[key].dtype.kind not in dtypes.get(declared[key], "OU")] == []
 
 
 def test_a_warning_about_another_animal_stays_away(run):

@@ -6,22 +6,27 @@ import pandas as pd
 import pytest
 
 import fmm_dask
+from fmm_dask.analyses.activity import running_mean
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.reconstruction import shown_times
 from fmm_dask.api.computing import Cluster
-from fmm_dask.api.presenting import FIGURES, draw_figure
+from fmm_dask.api.presenting import draw_figure
 from fmm_dask.geo.plane import Plane
 from fmm_dask.model.kernels.shapes import KERNELS, evaluate
-from fmm_dask.results.figures.content import Activity, map_labels, path_times
+from fmm_dask.results.figures import figure_names
 from fmm_dask.results.figures.kernel_shapes import kernels_of
+from fmm_dask.results.map_content import map_labels
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
-from fmm_dask.tracks.track import Track
 
 NAME = r"$\nosuchcommand$ <b>"
 OUTLIER = 30
 
 
 class NoCluster:
-    def connected(self, location):
+    on_demand = Cluster.on_demand
+
+    def connected(self, location, work):
         raise AssertionError("a cluster was started")
 
 
@@ -62,9 +67,9 @@ def line(panel, label):
     return found
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", figure_names())
 def test_every_figure_is_saved_with_the_name_as_text(run, cluster, name, tmp_path):
-    needs_paths = name in ("map", "coordinates", "variograms", "rhythm")
+    needs_paths = name in ("map", "coordinates", "variograms", "rhythm", "speed", "distance")
     figure = draw_figure(run, name, None, tmp_path / "f.svg", cluster if needs_paths else NoCluster())
     assert all(panel.has_data() for panel in figure.axes)
     assert figure.get_suptitle() == ("" if name in ("kernels", "basis") else NAME)
@@ -134,14 +139,15 @@ def test_a_users_kernel_is_drawn_from_its_bank(paper_run):
 def test_the_running_mean_weights_periods_by_their_length():
     edges = np.datetime64("2024-01-01", "ns") + np.array([0, 3, 4, 7]) * np.timedelta64(1, "h")
     rate = np.array([1.0, 5, 1])
-    assert Activity(edges, rate, rate, rate, pd.Timedelta("2h")).running_mean() == pytest.approx([1, 3, 1])
+    assert running_mean(np.array([edges[:-1], edges[1:]]), rate, np.timedelta64(2, "h")) == pytest.approx(
+        [1, 3, 1]
+    )
 
 
-@pytest.mark.parametrize("fixes", [3, 10_000])
-def test_path_times_span_the_track_within_their_budget(fixes):
-    times = np.datetime64("2024-01-01", "ns") + np.arange(fixes) * np.timedelta64(7, "h")
-    chosen = path_times(Track("a", None, times, None, None, None, None), 1000)
-    assert 300 < len(chosen) <= 1000 and (chosen[0], chosen[-1]) == (times[0], times[-1])
+@pytest.mark.parametrize("most", [50, 300, 10_000])
+def test_the_times_shown_span_the_track_within_their_budget(run, most):
+    chosen = shown_times(Subject(run.animal(), {"points": most}))
+    assert min(0.7 * most, 400) < len(chosen) <= most and (chosen[0], chosen[-1]) == (0, 1)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +167,7 @@ def test_mistakes_are_refused_before_a_cluster_starts(run, name, id, out, messag
 
 def test_drawing_needs_neither_pyplot_nor_dask():
     code = (
-        "import sys; from fmm_dask.results.figures import inference, kernel_shapes, movement; "
+        "import sys; from fmm_dask.results.figures import catalogue; "
         "sys.exit('matplotlib.pyplot' in sys.modules or 'distributed' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import fmm_dask
 from fmm_dask.cli.commands import cli
 from fmm_dask.cli.overview import EXAMPLES
-from fmm_dask.results.overview_text import format_summary
+from fmm_dask.results.summary.text import format_summary
 
 NAMES = ["<b>day</b>", "night"]
 

@@ -18,14 +18,16 @@ from matplotlib.image import imread, imsave
 from rasterio import Affine
 
 import fmm_dask
+from fmm_dask.analyses.reconstruction import fix_marks
+from fmm_dask.analyses.speed import KM_H_PER_M_S, SPEED
 from fmm_dask.api.computing import Cluster
 from fmm_dask.api.presenting import write_report
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results import backdrop
-from fmm_dask.results.overview_text import format_summary
-from fmm_dask.results.report import charts, listings, map_chart, page, tiles, time_charts, wording
-from fmm_dask.results.report.material import Room
+from fmm_dask.results.report import charts, listings, page, tiles, wording
 from fmm_dask.results.report.methods import methods
+from fmm_dask.results.report.room import Room
+from fmm_dask.results.summary.text import format_summary
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 from tests.geo.test_layers import write_raster
@@ -102,7 +104,7 @@ def test_the_figures_in_the_text_are_near_the_truth(written, track):
 
 
 def test_the_numbers_are_those_of_the_commands(written, client):
-    table = fmm_dask.Run(written[1]).table(id=written[2][0].animal.id, client=client, progress=False)
+    table = fmm_dask.Run(written[1]).table(id=written[2][0].subject.id, client=client, progress=False)
     pd.testing.assert_frame_equal(table, written[2][0].derived["table"])
 
 
@@ -124,9 +126,10 @@ def test_names_are_escaped_and_never_reach_bokeh(written):
 
 def test_thinning_keeps_the_outliers_and_says_so(written, track):
     material, room = written[2][0], Room(points=10, rows=1)
-    fixes = map_chart.Fixes.of(material, room)
-    assert len(fixes.usual.data["x"]) == 10
-    assert fixes.outliers.data["x"].max() == pytest.approx(track.x[OUTLIER] / 1000)
+    plot, marks = charts.blank("map", 100, "", ""), fix_marks(material.subject, *material.subject.track.xy.T)
+    usual, outliers = (charts.draw_mark(plot, mark, charts.Sources(), room.points) for mark in marks)
+    assert len(usual.data_source.data[usual.glyph.x]) == 10
+    assert outliers.data_source.data[outliers.glyph.x].max() == pytest.approx(track.x[OUTLIER])
     assert re.search(r"10 of 4\d ordinary fixes", wording.thinning(material, room))
 
 
@@ -134,9 +137,9 @@ def test_one_wide_limit_does_not_flatten_the_speeds(written):
     material = written[2][0]
     speed = material.derived["speed"].copy()
     speed.loc[5, ["speed_m_s_upper", "resolved"]] = 1000, False
-    shown = time_charts.speed_chart(speed, time_charts.time_range(material), Room.among(1)).y_range
-    fastest = time_charts.KM_H_PER_M_S * speed.speed_m_s.max()
-    assert shown.start < 0 and fastest < shown.end < 5 * fastest
+    [chart] = SPEED.chart(material.subject, speed)
+    (bottom, top), fastest = chart.heights()[0], KM_H_PER_M_S * speed.speed_m_s.max()
+    assert bottom < 0 and fastest < top < 5 * fastest
 
 
 def test_an_argos_error_far_below_the_files_is_explained_if_shared_error_is_not_modelled(written):

@@ -10,8 +10,8 @@ import pytest
 
 import fmm_dask
 from fmm_dask.inference.settings import REFINED_WARPS
-from fmm_dask.results.overview_text import format_summary
 from fmm_dask.results.report.methods import methods
+from fmm_dask.results.summary.text import format_summary
 from fmm_dask.store import manifest
 from fmm_dask.store.schema import FORMAT_VERSION
 from tests.store.runs import open_plainly, stamps

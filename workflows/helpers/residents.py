@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fmm_dask.analyses.home_range.range_crossings import simulate_paths
+from fmm_dask.analyses.home_range.ouf import simulate_paths
 
 NORMAL_AREAS = -2 * np.pi * np.log([0.5, 0.05])  # of the 50 % and 95 % regions, at unit variance
 START, DAYS = pd.Timestamp("2024-05-01", tz="UTC"), 60

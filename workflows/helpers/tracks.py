@@ -7,8 +7,8 @@ import click
 import pandas as pd
 
 from fmm_dask import InputError, simulate
+from fmm_dask.analyses.base.columns import utc
 from fmm_dask.api.computing import take_read_options
-from fmm_dask.results.columns import utc
 from fmm_dask.tracks.reader import read_tracks
 
 

@@ -1,1 +1,1 @@
-"""Questions that are asked of the draws."""
+"""What every analysis is made of."""

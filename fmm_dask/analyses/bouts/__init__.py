@@ -1,1 +1,148 @@
-"""Questions that are asked of the draws."""
+"""Bouts of rest and travel, as the model labels them, and their places."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fmm_dask.analyses.base.columns import (
+    GAP_SHARE,
+    ID,
+    LONLAT,
+    Column,
+    Values,
+    estimated,
+    limits_in_user,
+    positions,
+    utc,
+)
+from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
+from fmm_dask.analyses.base.draws import Draws, Statistic
+from fmm_dask.analyses.base.notices import Notice
+from fmm_dask.analyses.base.options import REST_SPEED
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.bouts import labelling
+from fmm_dask.analyses.bouts.labelling import Bouts, Criterion
+from fmm_dask.inference import periods
+from fmm_dask.model.axes import limits_along
+from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, middles
+
+_CELLS_PER_INTERVAL = 2
+_COLUMNS = (
+    ID,
+    Column("state", "`rest` or `travel`.", kind="text"),
+    estimated("start", "The limits come from the moment at which each draw switches.", kind="time"),
+    estimated("end", "The first and the last bout are cut by the track's ends.", kind="time"),
+    estimated("duration_hours", "The bout's length.", "h"),
+    Column("probability", "That of its state, averaged over the bout."),
+    estimated("x", "The easting of a rest's median position, or of the point half way through travel."),
+    estimated("y", "The northing."),
+    *LONLAT,
+    Column("interval_seconds", "The window in which rest was judged.", "s"),
+    Column("rest_speed_m_s", "The speed under which it was rest.", "m/s"),
+    GAP_SHARE,
+    Column("resolved", "Whether the bout holds a fix, and lies at most half in long gaps.", kind="flag"),
+)
+
+
+def _cells(subject: Subject) -> tuple[np.ndarray, np.ndarray]:
+    return periods.cells(subject.track, subject.fix_seconds, _CELLS_PER_INTERVAL, MAX_CELLS_PER_GAP)
+
+
+def edges_of(subject: Subject) -> np.ndarray:
+    """The scaled edges of the cells that are labelled."""
+    return subject.once(_cells)[1]
+
+
+def criterion(subject: Subject, draws: Draws) -> Criterion:
+    """The pilot that settles what counts as rest."""
+    interval = subject.fix_seconds / (subject.clock.hours * 3600)
+    if (rest_speed := subject.option("rest_speed")) is not None:
+        return Criterion(interval, rest_speed * subject.fix_seconds)
+    return labelling.choose_criterion(draws, edges_of(subject), interval, subject.error)
+
+
+def draw_count(subject: Subject) -> int:
+    return subject.held_count(len(edges_of(subject)))
+
+
+def at_rest(subject: Subject, draws: Draws) -> np.ndarray:
+    return labelling.rest(draws, edges_of(subject), subject[criterion])
+
+
+def _offsets(subject: Subject, draws: Draws) -> np.ndarray:
+    """(draw, cell, 2) from the first fix, which lets single precision hold them."""
+    return (draws.between(middles(edges_of(subject))) - subject.believed[0]).astype(np.float32)
+
+
+def _places(subject: Subject, parts: list[np.ndarray]) -> np.ndarray:
+    """(3, bout, 2) in plane metres, with limits along the reported axes."""
+    found = [labelling.places(part, edges_of(subject), subject.once(bouts)) for part in parts]
+    plane = subject.track.plane
+    jacobian = None if plane.fitted_on is None else plane.reporting_jacobian
+    return limits_along(np.concatenate(found) + subject.believed[0], jacobian)
+
+
+REST = Statistic(at_rest, count=draw_count, pilots=(criterion,))  # (draw, cell)
+_PLACES = Statistic(_offsets, _places, draw_count)
+
+
+def bouts(subject: Subject) -> Bouts:
+    return labelling.find_bouts(subject[REST], edges_of(subject), subject.once(_cells)[0], subject[criterion])
+
+
+def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:
+    track, clock = subject.track, subject.clock
+    times = [utc(clock.utc(row)) for row in found.times]
+    if clock.hours > 1:
+        times = [row.round("s") for row in times]
+    seconds, user = (
+        found.criterion.window * clock.hours * 3600,
+        limits_in_user(track.plane, places[0], places),
+    )
+    fixes, edges = clock.scaled(track.times), found.times[0]
+    has_fix = fixes.searchsorted(edges[:-1]) < fixes.searchsorted(edges[1:], side="right")
+    in_gaps = periods.gap_shares(track, clock.utc(edges))
+    return positions(track.plane, places[0]) | {
+        "state": np.where(found.resting, "rest", "travel"),
+        "start": [row[:-1] for row in times],
+        "end": [row[1:] for row in times],
+        "duration_hours": found.duration * clock.hours,
+        "probability": found.probability,
+        "x": user[..., 0],
+        "y": user[..., 1],
+        "interval_seconds": round(seconds, 6),
+        "rest_speed_m_s": found.criterion.step / seconds,
+        "gap_share": in_gaps,
+        "resolved": has_fix & (in_gaps <= 0.5),
+    }
+
+
+def _rows(subject: Subject) -> Values:
+    return rows(subject, subject.once(bouts), subject[_PLACES])
+
+
+def notices(subject: Subject) -> Iterator[Notice]:
+    if not subject.animal.settings.refine:
+        yield Notice(
+            "smooth warps",
+            "This run has only the smooth candidate warps, which miss short rests and blur the ends of "
+            "long ones. For bouts, fit without --no-refine, --knots or --preset paper.",
+        )
+    if not subject[criterion].clear:
+        yield Notice(
+            "faint movement",
+            "The movement barely stands out from the measurement error, so slow travel counts as rest. "
+            "If the collar was not lying still, choose a --rest-speed for the bouts.",
+        )
+
+
+BOUTS = register(
+    Analysis(
+        "bouts",
+        "List the bouts of rest and travel, and their places.",
+        {Output.POINTS: Answer(_rows, (REST, _PLACES), _COLUMNS, notices)},
+        (REST_SPEED,),
+        purpose=Purpose.HOW,
+        example="--out bouts.gpkg",
+    )
+)

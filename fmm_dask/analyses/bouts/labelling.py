@@ -11,9 +11,8 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from fmm_dask.analyses.base.draws import Batch
+from fmm_dask.analyses.base.draws import Draws
 from fmm_dask.model.limits import weighted_quantile, with_limits
 from fmm_dask.model.schedule import middles
 
@@ -52,74 +51,63 @@ def windows(edges: np.ndarray, width: float) -> np.ndarray:
     return np.array([start, np.minimum(start + width, edges[-1])])
 
 
-def choose_criterion(batch: Batch, edges: np.ndarray, interval: float, error: float) -> Criterion:
+def choose_criterion(draws: Draws, edges: np.ndarray, interval: float, error: float) -> Criterion:
     """From a few draws. The window doubles from `interval` until travel stands out."""
-    paths = batch.paths(edges)
-    window, weights = interval, np.tile(np.gradient(edges), len(paths))
+    window, weights = interval, np.tile(np.gradient(edges), len(draws.paths))
     while True:
-        ends = windows(edges, window)
-        xy = np.array([[np.interp(ends, edges, axis) for axis in path.T] for path in paths]).transpose(
-            2, 0, 3, 1
-        )
-        fast = float(weighted_quantile(batch.ground.lengths(*xy).ravel(), weights, _FAST_QUANTILE))
+        steps = draws.ground.lengths(*map(draws.between, windows(edges, window)))
+        fast = float(weighted_quantile(steps.ravel(), weights, _FAST_QUANTILE))
         clear = fast >= _ERRORS_IN_FAST_STEP * error
         if clear or 2 * window > _WIDEST_WINDOW * (edges[-1] - edges[0]):
             return Criterion(window, max(_ERRORS_AT_REST * error, _SHARE_OF_FAST_STEP * fast), clear)
         window *= 2
 
 
-def _medians(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The median of each group. Groups are numbered from 0, and none is empty."""
-    ordered, counts = values[np.lexsort([values, groups])], np.bincount(groups)
-    first = np.cumsum(counts) - counts
-    return (ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2
-
-
 def usual_steps(warped_lengths: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """For each window, the median step of those with a like warped length, made to rise with that length.
+    """(draw, window) the median step of a draw's windows of like warped length, made to rise with it.
 
     The kernel's formula would not serve: `ibm` has no variogram, and may cruise with next to no variance.
     """
-    relative = np.maximum(warped_lengths / (warped_lengths.mean() or 1.0), 1e-12)
-    groups = np.unique(np.round(_CLASSES_PER_DOUBLING * np.log2(relative)), return_inverse=True)[1]
-    return isotonic_regression(_medians(steps, groups), weights=np.bincount(groups)).x[groups]
+    from scipy.optimize import isotonic_regression
+
+    mean = warped_lengths.mean(1, keepdims=True)
+    relative = np.maximum(warped_lengths / np.where(mean > 0, mean, 1), 1e-12)
+    classes = np.round(_CLASSES_PER_DOUBLING * np.log2(relative)).astype(int)
+    classes -= classes.min()
+    # One sort puts the windows in order of class, and within it of step.
+    stride = 2 * steps.max() + 1
+    ordered, usual = np.sort(classes * stride + steps, axis=1), np.empty(steps.shape)
+    for draw, own in enumerate(classes):
+        counts = np.bincount(own)
+        present, medians = np.flatnonzero(counts), np.zeros(len(counts))
+        last, counts = np.cumsum(counts)[present] - 1, counts[present]
+        middle = (ordered[draw, last - counts // 2] + ordered[draw, last - (counts - 1) // 2]) / 2
+        medians[present] = isotonic_regression(middle - present * stride, weights=counts).x
+        usual[draw] = medians[own]
+    return usual
 
 
 def resting_cells(
     edges: np.ndarray, criterion: Criterion, warped: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
-    """(cell,) which lie in any window of rest, given a draw's warped length and step in each of `windows`."""
+    """(draw, cell) which lie in any window of rest, given the warped length and step of each of `windows`."""
     still = usual_steps(warped, steps) < criterion.step
-    start, end = windows(edges, criterion.window)[:, still]
-    centres, own = middles(edges), np.flatnonzero(still)
-    # In a long gap the cells are wider than a window, which then speaks for the two that it touches.
-    first = np.minimum(np.searchsorted(centres, start), np.maximum(own - 1, 0))
-    last = np.maximum(np.searchsorted(centres, end), np.minimum(own + 1, len(centres)))
-    opened = np.bincount(first, minlength=len(edges)) - np.bincount(last, minlength=len(edges))
-    return np.cumsum(opened)[:-1] > 0
+    start, end = windows(edges, criterion.window)
+    centres, cell = middles(edges), np.arange(len(edges) - 1)
+    # The windows that hold a cell are consecutive. In a long gap the cells are wider than a window, which
+    # then speaks for the two that it touches.
+    first = np.minimum(np.searchsorted(end, centres, side="right"), cell)
+    stop = np.maximum(np.searchsorted(start, centres, side="right"), cell + 2)
+    running = np.pad(np.cumsum(still, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    return running[:, stop] > running[:, first]
 
 
-def rest_and_places(
-    batch: Batch, edges: np.ndarray, criterion: Criterion, when: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(draw, cell) whether the draw is at rest, and (draw, time, 2) where the same draw is `when`."""
-    times, places = np.unique(np.append(windows(edges, criterion.window), when), return_inverse=True)
-    start, end, others = np.split(places, [len(edges), 2 * len(edges)])
-    paths, warped = batch.paths(times), batch.warped(times)
-    steps = batch.ground.lengths(paths[:, start], paths[:, end])
-    lengths = warped[:, end] - warped[:, start]
-    resting = [resting_cells(edges, criterion, *own) for own in zip(lengths, steps, strict=True)]
-    return np.array(resting), paths[:, others]
-
-
-def rest(batch: Batch, edges: np.ndarray, criterion: Criterion) -> np.ndarray:
-    return rest_and_places(batch, edges, criterion, np.empty(0))[0]
-
-
-def time_at_rest(batch: Batch, edges: np.ndarray, criterion: Criterion, blocks: np.ndarray) -> np.ndarray:
-    """(draw, block) between the times `blocks`."""
-    running = np.pad(np.cumsum(rest(batch, edges, criterion) * np.diff(edges), axis=1), ((0, 0), (1, 0)))
-    return np.diff([np.interp(blocks, edges, draw) for draw in running], axis=1)
+def rest(draws: Draws, edges: np.ndarray, criterion: Criterion) -> np.ndarray:
+    """(draw, cell) whether the draw is at rest."""
+    start, end = windows(edges, criterion.window)
+    warped = draws.warped(np.append(start, end))
+    steps = draws.ground.lengths(draws.between(start), draws.between(end))
+    return resting_cells(edges, criterion, warped[:, len(edges) :] - warped[:, : len(edges)], steps)
 
 
 def _cuts(states: np.ndarray) -> np.ndarray:
@@ -144,8 +132,11 @@ def _switches(rest: np.ndarray, widths: np.ndarray, cuts: np.ndarray, resting: n
     """(draw, bout + 1) the edge, between the middles of two bouts, that best parts a draw's own states."""
     switches = np.tile(cuts, (len(rest), 1))
     for bout, (first, last) in enumerate(itertools.pairwise((cuts[:-1] + cuts[1:]) // 2)):
-        agreement = np.where(rest[:, first:last] == resting[bout], 1, -1) * widths[first:last]
-        switches[:, bout + 1] = first + np.pad(np.cumsum(agreement, axis=1), ((0, 0), (1, 0))).argmax(1)
+        agreement = np.zeros((len(rest), last - first + 1))
+        np.cumsum(
+            (2 * (rest[:, first:last] == resting[bout]) - 1) * widths[first:last], 1, out=agreement[:, 1:]
+        )
+        switches[:, bout + 1] = first + agreement.argmax(1)
     return switches
 
 
@@ -163,7 +154,7 @@ def find_bouts(rest: np.ndarray, edges: np.ndarray, fix_edges: np.ndarray, crite
     def bounded(estimate: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         return np.array([estimate, with_limits(least, estimate)[1], with_limits(most, estimate)[2]])
 
-    shares = np.array([widths[draw].sum() for draw in rest]) / widths.sum()
+    shares = np.array([draw @ widths for draw in rest]) / widths.sum()
     return Bouts(
         cuts,
         resting,
@@ -175,13 +166,13 @@ def find_bouts(rest: np.ndarray, edges: np.ndarray, fix_edges: np.ndarray, crite
     )
 
 
-def places(batch: Batch, edges: np.ndarray, bouts: Bouts) -> np.ndarray:
-    """(draw, bout, axis) a rest's median, or the point half way in time.
+def places(paths: np.ndarray, edges: np.ndarray, bouts: Bouts) -> np.ndarray:
+    """(draw, bout, axis) a rest's median, or the point half way in time, from (draw, cell, axis) paths.
 
     A median stays on the site when the animal makes short trips from it.
     """
-    paths = batch.paths(middles(edges))
-    groups = np.repeat(np.arange(len(bouts.resting)), np.diff(bouts.cuts))
-    medians = np.array([[_medians(axis, groups) for axis in path.T] for path in paths]).swapaxes(1, 2)
-    half_way = np.searchsorted(edges, (edges[bouts.cuts[:-1]] + edges[bouts.cuts[1:]]) / 2) - 1
-    return np.where(bouts.resting[:, None], medians, paths[:, half_way])
+    half_way = np.searchsorted(edges, middles(edges[bouts.cuts])) - 1
+    found = paths[:, half_way]
+    for bout in np.flatnonzero(bouts.resting):
+        found[:, bout] = np.median(paths[:, bouts.cuts[bout] : bouts.cuts[bout + 1]], axis=1)
+    return found

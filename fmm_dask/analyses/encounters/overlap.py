@@ -11,7 +11,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, stats
 
 from fmm_dask.analyses.encounters.space import Frame, Place
 from fmm_dask.analyses.home_range import area as range_area
@@ -47,6 +46,8 @@ def use(
     paths: np.ndarray, times: np.ndarray, found: HomeRange, place: Place, rng: np.random.Generator
 ) -> Use | None:
     """None for an animal that is not resident."""
+    from scipy import stats
+
     if found.areas is None or found.crossing is None:
         return None
     xy = paths.reshape(-1, 2)
@@ -77,6 +78,8 @@ def normal_distance(between: np.ndarray, one: np.ndarray, other: np.ndarray) -> 
 
 def overlap(one: Use, other: Use) -> np.ndarray:
     """(3,) with limits."""
+    from scipy import ndimage
+
     # The sum runs over the smaller range's cells, which the larger one's would not resolve.
     small, large = sorted((one, other), key=lambda own: np.linalg.det(own.axes @ own.axes.T))
     onto = np.linalg.pinv(large.axes)

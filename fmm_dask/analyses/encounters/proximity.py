@@ -9,9 +9,7 @@ so a brief pass is not missed. They are drawn only where their envelopes come cl
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from fmm_dask.analyses.base.draws import Batch
 from fmm_dask.analyses.encounters.space import Frame, Place
 from fmm_dask.model.limits import mean_with_limits, weighted_quantile, with_limits
 
@@ -63,10 +61,12 @@ class Passes(NamedTuple):
     places: np.ndarray  # (step, 2) the first animal's, summed over the draws by their share within
 
 
-def envelope(batch: Batch, times: np.ndarray, seconds: np.ndarray, place: Place) -> Envelope:
-    paths = batch.paths(times)
+def envelope(paths: np.ndarray, seconds: np.ndarray, scale: float, place: Place) -> Envelope:
+    """Of a few (draw, time, 2) paths, on a plane with `scale` metres in a true one."""
+    from scipy import ndimage
+
     mean = paths.mean(0)
-    spread = np.sqrt(paths.var(0, ddof=1).sum(1)) / batch.ground.scale
+    spread = np.sqrt(paths.var(0, ddof=1).sum(1)) / scale
     centres = place(mean)
     # Between two of the times, the mean path may bend.
     bends = np.append(np.linalg.norm(np.diff(centres, axis=0), axis=1), 0) / 4

@@ -10,10 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.analyses.base.draws import Batch
-from fmm_dask.analyses.bouts import labelling as bouts
 from fmm_dask.analyses.occurrence.density import Regions
-from fmm_dask.model.schedule import middles
 
 STATES = ("all", "rest", "travel")
 _AVAILABLE_POINTS = 200_000
@@ -47,32 +44,7 @@ def tally(values: np.ndarray, off: np.ndarray, weights: np.ndarray, classes: boo
     return Tally(totals, total(known), points)
 
 
-def used(
-    batch: Batch,
-    edges: np.ndarray,
-    counted: np.ndarray,
-    criterion: bouts.Criterion,
-    fix_edges: np.ndarray,
-    lookup: Lookup,
-    classes: bool,
-) -> tuple[Tally, Tally]:
-    """Over the `counted` cells between `edges`, and at the times of the fixes alone."""
-    resting, places = bouts.rest_and_places(
-        batch, edges, criterion, np.append(middles(edges), edges[fix_edges])
-    )
-    states, cells = np.stack([np.ones_like(resting), resting, ~resting], axis=1), len(edges) - 1
-    values, off = lookup(places)
-    return (
-        tally(values[:, :cells], off[:, :cells], states * np.diff(edges) * counted, classes),
-        tally(values[:, cells:], off[:, cells:], 1.0 * states[..., fix_edges.clip(max=cells - 1)], classes),
-    )
-
-
-def joined(parts: list[tuple[Tally, Tally]]) -> list[Tally]:
-    return list(map(_joined, zip(*parts, strict=True)))
-
-
-def _joined(parts: tuple[Tally, ...]) -> Tally:
+def joined(parts: list[Tally]) -> Tally:
     keys = sorted({key for part in parts for key in part.totals}, key=lambda key: key or 0)
     totals = {key: np.vstack([part.totals.get(key, 0 * part.time) for part in parts]) for key in keys}
     return Tally(totals, np.vstack([part.time for part in parts]), np.sum([part.points for part in parts], 0))

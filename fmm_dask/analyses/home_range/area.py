@@ -12,7 +12,6 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from fmm_dask.analyses.home_range import range_crossings as crossings
 from fmm_dask.analyses.home_range.range_crossings import Crossing
@@ -80,6 +79,8 @@ def smoothed(
     white: np.ndarray, weights: np.ndarray, bandwidth: float, cells: float = _CELLS_PER_BANDWIDTH
 ) -> tuple[Grid, np.ndarray]:
     """The kernel estimate of whitened positions, as probabilities, with so many `cells` to a bandwidth."""
+    from scipy import ndimage
+
     size, low = bandwidth / cells, white.min(0) - 4 * bandwidth
     columns, rows = ((white.max(0) + 4 * bandwidth - low) // size + 1).astype(int)
     grid = Grid(low[0], low[1], size, rows, columns)
@@ -88,6 +89,8 @@ def smoothed(
 
 def _within_water(probability: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The density, with the usual correction at an edge: over the part of a kernel that is in the water."""
+    from scipy import ndimage
+
     density = probability / ndimage.gaussian_filter(shares, _CELLS_PER_BANDWIDTH).clip(1e-6) * (shares > 0)
     return density * probability.sum() / (density * shares).sum()
 
@@ -137,12 +140,14 @@ def estimate(
     barrier: "Barrier | None" = None,
 ) -> Areas:
     """From (draw, time, 2) paths, in the square of their units."""
+    from fmm_dask.analyses.home_range.ouf import simulate_paths
+
     weights = crossings.time_shares(times, crossing.time)
     bandwidth = _BANDWIDTH * crossings.count(times, crossing.time) ** (-1 / 6)
     seen = np.array([kernel_areas(path, weights, bandwidth, barrier) for path in paths])
 
     clock = active_times(times, paths[0], *crossing.scales)
-    simulated = crossings.simulate_paths(clock, *crossing.scales, _SIMULATIONS, rng)
+    simulated = simulate_paths(clock, *crossing.scales, _SIMULATIONS, rng)
     # Over each path's own variance, whose mean is known, so that a few simulations are enough.
     areas = np.array([kernel_areas(path, weights, bandwidth) for path in simulated])
     variances = np.array([[np.trace(moments(path, weights)[1]) / 2] for path in simulated])

@@ -11,8 +11,6 @@ start to its end.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.spatial.distance import cdist
 
 from fmm_dask.analyses.home_range import range_crossings as crossings
 from fmm_dask.analyses.home_range.area import binned, moments, whitened
@@ -35,6 +33,8 @@ class Forecast(NamedTuple):
 
 
 def _shares(white: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    from scipy.spatial.distance import cdist
+
     half = int(np.searchsorted(np.cumsum(weights), 0.5).clip(1, len(weights) - 1))
     squares = cdist(white[:half], white[half:], "sqeuclidean")
     early, late = weights[:half] / weights[:half].sum(), weights[half:] / weights[half:].sum()
@@ -83,6 +83,8 @@ def probability(paths: np.ndarray, forecast: Forecast, grid: Grid, water: Water 
 
     Each kernel is cut at the shore and scaled up to make good the loss, which is Diggle's edge correction.
     """
+    from scipy import fft
+
     x, y = (fft.fftfreq(count, 1 / (count * grid.size)) for count in (grid.columns, grid.rows))
     (xx, xy), (_, yy) = np.linalg.inv(forecast.covariance)
     squares, kernel = xx * x**2 + (2 * xy * x + yy * y[:, None]) * y[:, None], np.zeros((len(y), len(x)))

@@ -11,13 +11,10 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from fmm_dask.analyses.base.draws import Batch
 from fmm_dask.errors import InputError
 from fmm_dask.model.ground import FLAT, Ground
 from fmm_dask.model.limits import weighted_quantile, with_limits
-from fmm_dask.model.schedule import middles
 
 if TYPE_CHECKING:
     from fmm_dask.model.barrier.region import Barrier
@@ -28,6 +25,8 @@ _USUAL_CELLS = 300_000
 _TAIL = 2e-4  # of the time, left beyond each side before the margin is added
 _MARGIN = 0.1
 _KERNEL_SDS = 4
+_RUNG_FACTOR = 2.0  # between the sds of two blurs
+_NOISE = 2**17
 _NARROWEST_BLUR = 0.5  # a variance in cells; below it a Gaussian is poorly described by its samples
 
 
@@ -42,7 +41,8 @@ class Grid(NamedTuple):
 
     def cells(self, xy: np.ndarray) -> np.ndarray:
         """The flat index of each point's cell; one past the last for a point outside."""
-        column, row = np.moveaxis(np.floor((xy - [self.west, self.south]) / self.size), -1, 0)
+        column = np.floor((xy[..., 0] - self.west) / self.size)
+        row = np.floor((xy[..., 1] - self.south) / self.size)
         inside = (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
         return np.where(inside, row * self.columns + column, self.rows * self.columns).astype(np.int64)
 
@@ -109,11 +109,8 @@ def grid_over(xy: np.ndarray, size: float | None) -> Grid:
     return Grid(corner[0] * size, corner[1] * size, size, int(rows), int(columns))
 
 
-def choose_grid(
-    batch: Batch, times: np.ndarray, weights: np.ndarray, fixes: np.ndarray, size: float | None
-) -> Grid:
-    """A grid over the fixes, and over wherever a few path draws stray between them."""
-    paths = batch.paths(times)
+def choose_grid(paths: np.ndarray, weights: np.ndarray, fixes: np.ndarray, size: float | None) -> Grid:
+    """A grid over the fixes, and over wherever a few (draw, time, 2) paths stray between them."""
     shares, repeated = np.array([_TAIL, 1 - _TAIL]), np.tile(weights, len(paths))
     box = np.column_stack([weighted_quantile(axis, repeated, shares) for axis in paths.reshape(-1, 2).T])
     return grid_over(np.vstack([box + _MARGIN * np.outer([-1, 1], box[1] - box[0]), fixes]), size)
@@ -121,6 +118,8 @@ def choose_grid(
 
 def _blurred(layer: np.ndarray, variance: float) -> np.ndarray:
     """What spreads beyond the grid is lost, not folded back."""
+    from scipy import fft
+
     reach = math.ceil(_KERNEL_SDS * math.sqrt(variance))
     for _ in range(2):
         length = layer.shape[1]
@@ -135,29 +134,19 @@ def _blurred(layer: np.ndarray, variance: float) -> np.ndarray:
 
 def occupancy(moments: np.ndarray, weights: np.ndarray, grid: Grid, rng: np.random.Generator) -> np.ndarray:
     """(row, column) summed over members, from their moments (member, edge, 4) about periods of `weights`."""
-    # Each member is read at an instant of its own, or fast travel would leave a string of beads.
-    between = moments[:, :-1] + rng.random((len(moments), len(weights), 1)) * np.diff(moments, axis=1)
-    mean, variance = np.split(between.reshape(-1, 4), 2, axis=1)
-    narrowest = _NARROWEST_BLUR * grid.size**2
-    # Some variance is always left to draw, so that no point is snapped to its cell's centre.
-    rung = np.floor(np.log2(np.maximum(variance.min(1) / narrowest - 1, 0.5))).astype(int)
-    blur = np.where(rung < 0, 0, narrowest * 2.0**rung)[:, None]
-    points = mean + np.sqrt((variance - blur).clip(0)) * rng.standard_normal(mean.shape)
-    # No blur reaches in from beyond the grid, so there that part is drawn too.
-    beyond = grid.cells(points) == grid.rows * grid.columns
-    points[beyond] += np.sqrt(blur[beyond]) * rng.standard_normal((beyond.sum(), 2))
-    rung[beyond], cells = -1, grid.cells(points)
-    mass, total = np.tile(weights, len(moments)), np.zeros((grid.rows, grid.columns))
-    for level in np.unique(rung):
-        layer = np.bincount(cells[rung == level], mass[rung == level], total.size + 1)
-        layer = layer[:-1].reshape(total.shape)
-        total += layer if level < 0 else _blurred(layer, _NARROWEST_BLUR * 2.0**level)
-    return total
+    from fmm_dask.analyses.occurrence.binning import bin_gaussians
 
-
-def time_spent(batch: Batch, edges: np.ndarray, grid: Grid) -> np.ndarray:
-    """(row, column) the batch's part of the distribution."""
-    return occupancy(batch.occupancy_moments(edges), np.diff(edges) / batch.count, grid, batch.generator(1))
+    rungs = math.ceil(math.log(max(grid.rows, grid.columns, 2), _RUNG_FACTOR))
+    blurs = np.append(0, _NARROWEST_BLUR * _RUNG_FACTOR ** (2 * np.arange(rungs)))
+    # Fresh random numbers for every point would cost more than all else here.
+    count, starts = _NOISE + len(weights), rng.integers(_NOISE, size=len(moments))
+    noise = np.column_stack([rng.random(count), rng.standard_normal((count, 2))])
+    layers, place = np.zeros((len(blurs), grid.rows, grid.columns)), np.array(grid[:3])
+    bin_gaussians(np.ascontiguousarray(moments, float), weights, place, blurs, noise, starts, layers)
+    blurred = (
+        _blurred(layer, blur) for layer, blur in zip(layers[1:], blurs[1:], strict=True) if layer.any()
+    )
+    return sum(blurred, layers[0].copy())
 
 
 def cell_areas(grid: Grid, ground: Ground, water: Water) -> np.ndarray:
@@ -186,10 +175,17 @@ def region_sizes(probability: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     return np.minimum(np.searchsorted(running_total(probability, ranks), LEVELS) + 1, probability.size)
 
 
-def sizes_needed(batch: Batch, edges: np.ndarray, grid: Grid, ranks: np.ndarray) -> np.ndarray:
-    """(draw, level) cells in the smallest highest-density region with that share of each draw's own time."""
-    visited = np.append(ranks, ranks.size)[grid.cells(batch.paths(middles(edges)))]
-    return np.array([weighted_quantile(draw, np.diff(edges), LEVELS) for draw in visited])
+def sizes_needed(visited: np.ndarray, weights: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """(draw, level) cells in the smallest highest-density region with that share of each draw's own time.
+
+    `visited` holds the (draw, period) cells of the paths, in periods of these `weights`.
+    """
+    # One sort of whole numbers puts each draw's periods in order of rank.
+    keys = np.append(ranks, ranks.size).astype(np.int64)[visited] * len(weights) + np.arange(len(weights))
+    rank, period = np.divmod(np.sort(keys, axis=1), len(weights))
+    running = np.cumsum(weights[period], axis=1)
+    places = np.column_stack([(running < level * running[:, -1:]).sum(1) for level in LEVELS])
+    return np.take_along_axis(rank, places, axis=1)
 
 
 def runs_of(ranks: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:

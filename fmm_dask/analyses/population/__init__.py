@@ -1,1 +1,176 @@
-"""Questions that are asked of the draws."""
+"""A population's means, and the variation between its animals: what is measured of each animal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fmm_dask.analyses import bouts, effects, home_range, parameters
+from fmm_dask.analyses.base.columns import Values
+from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
+from fmm_dask.analyses.base.draws import Draws, Statistic
+from fmm_dask.analyses.base.notices import Notice
+from fmm_dask.analyses.base.options import END, REST_SPEED, START, Option, every
+from fmm_dask.analyses.base.steps import Steps, totals
+from fmm_dask.analyses.base.subject import Study, Subject
+from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES
+from fmm_dask.analyses.occurrence.maps import AREAS
+from fmm_dask.analyses.population import hierarchy, pooling
+from fmm_dask.analyses.population.hierarchy import Evidence
+from fmm_dask.analyses.population.pooling import BY_STEP, PARAMETERS, QUANTITIES, Member
+from fmm_dask.errors import InputError
+from fmm_dask.inference import periods
+from fmm_dask.model.seeds import Stream
+
+_SAME_INTERVAL = 0.1
+
+
+def shared_options(subjects: list[Subject]) -> dict[str, Any]:
+    """The study's fix interval and step, its groups, and for each effect its covariate's usual spread."""
+    if len(subjects) < 2:
+        raise InputError("A population needs two animals or more. For one, use `table` and `home-range`.")
+    # A value that some animal has, where the mean of the middle two might suit none.
+    usual, units = sorted(subjects, key=lambda subject: subject.fix_seconds)[len(subjects) // 2], {}
+    if covariates := usual.track.covariates:
+        spreads = np.sqrt(np.mean([effects.spreads(subject) ** 2 for subject in subjects], axis=0))
+        units = {f"effect_{one.name}": spread or 1.0 for one, spread in zip(covariates, spreads, strict=True)}
+    return {
+        "study_seconds": usual.fix_seconds,
+        "study_step": usual.option("every") or usual.usual_step,
+        "study_groups": pooling.groups_of([subject.id for subject in subjects], usual.option("groups")),
+        "effect_units": units,
+    }
+
+
+def _steps(subject: Subject) -> Steps:
+    return Steps.of(subject, subject.option("study_step"))
+
+
+def _step_times(subject: Subject) -> np.ndarray:
+    return subject.clock.scaled(subject.once(_steps).edges)
+
+
+def _is_usable(subject: Subject) -> bool:
+    return len(subject.once(home_range.times_of)) >= FEWEST_TIMES
+
+
+def _count(subject: Subject) -> int:
+    return subject.once(_steps).draws if _is_usable(subject) else 0
+
+
+def _blocks(subject: Subject) -> np.ndarray:
+    return subject.clock.scaled(periods.blocks(*home_range.usable_fixes(subject)[[0, -1]]))
+
+
+def _metres(subject: Subject, draws: Draws) -> np.ndarray:
+    return totals(draws.steps(_step_times(subject)), _step_times(subject), _blocks(subject))
+
+
+_METRES = Statistic(_metres, count=_count, times=_step_times)  # (draw, block)
+
+
+def _is_cut(subject: Subject) -> bool:
+    return subject.option("start") is not None or subject.option("end") is not None
+
+
+def _of_rate(subject: Subject, amounts: np.ndarray, lengths: np.ndarray, share: bool) -> Evidence:
+    draws = hierarchy.long_run(amounts, lengths, share, subject.generator(Stream.POPULATION))
+    return hierarchy.evidence(draws, share)
+
+
+def _of_parameter(subject: Subject, name: str) -> Evidence | str:
+    if _is_cut(subject):
+        return "The parameter is of the whole track, and takes no --start or --end."
+    if (
+        name == "step_metres"
+        and abs(subject.fix_seconds / subject.option("study_seconds") - 1) > _SAME_INTERVAL
+    ):
+        return "Its step is over another fix interval."
+    draws = parameters.reported_draws(subject, [name]).get(name)
+    return (
+        "Its kernel has no such parameter."
+        if draws is None
+        else hierarchy.evidence(draws[np.isfinite(draws)])
+    )
+
+
+def _evidence(subject: Subject, quantity: str) -> Evidence | str:
+    """A text says why there is none."""
+    if not _is_usable(subject):
+        return f"It has under {FEWEST_TIMES} usable fixes in this time."
+    if quantity in PARAMETERS:
+        return _of_parameter(subject, quantity)
+    if quantity in BY_STEP:
+        seconds = np.diff(_blocks(subject)) * subject.clock.hours * 3600
+        return _of_rate(subject, subject[_METRES], seconds / BY_STEP[quantity], False)
+    if quantity == "rest_share":
+        edges, blocks = bouts.edges_of(subject), _blocks(subject)
+        resting = totals((own * np.diff(edges) for own in subject[bouts.REST]), edges, blocks)
+        return _of_rate(subject, resting, np.diff(blocks), True)
+    if (found := subject.once(home_range.home_range)).areas is None:
+        return f"It is not resident. {home_range.reason(subject, found)}"
+    if quantity == "crossing_hours":
+        return hierarchy.evidence(subject.clock.hours * found.crossing_time_draws)
+    estimate, draws = (values[:, AREAS.index(quantity)] / 1e6 for values in found.areas)
+    return hierarchy.evidence(draws, estimate=estimate)
+
+
+def _of_effect(subject: Subject, covariate: int, units: float) -> Evidence | str:
+    """Of the factor for so many `units` more of the covariate."""
+    if _is_cut(subject):
+        return "The effect is of the whole track, and takes no --start or --end."
+    if np.isnan(draws := subject[effects.COEFFICIENTS].draws[:, covariate]).any():
+        return "Its track cannot tell that effect."
+    return hierarchy.evidence(np.exp(np.clip(draws * units, -600, 600)))
+
+
+def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
+    """By default, of every quantity and effect."""
+    evidence = {quantity: _evidence(subject, quantity) for quantity in quantities or QUANTITIES}
+    if not quantities:
+        for covariate, (name, units) in enumerate(subject.option("effect_units").items()):
+            evidence[name] = _of_effect(subject, covariate, units)
+    return Member(evidence, subject.once(home_range.home_range).verdict)
+
+
+def _notices(subject: Subject) -> Iterator[Notice]:
+    if _is_usable(subject):
+        yield from subject.once(_steps).notices(subject.track)
+        yield from bouts.notices(subject)
+    if subject.track.covariates and not _is_cut(subject):
+        yield from effects.notices(subject)
+
+
+def _table(study: Study, members: list[Member]) -> tuple[Values, list[Notice]]:
+    pools = pooling.Pools.of(study, members)
+    return pools.table(), list(pools.notices())
+
+
+def _checked_groups(flag: str, value: Any) -> dict[str, str]:
+    from fmm_dask.tracks.groups import read_groups
+
+    return read_groups(value)
+
+
+_GROUPS = Option(
+    "groups",
+    "FILE",
+    "A table with the columns id and group. It adds each group's figures, and their ratios.",
+    _checked_groups,
+    leading=True,
+    annotation="Groups",
+)
+_EVERY = every("Duration of every animal's step, such as 2h. Default: the median of their fix intervals.")
+_NEEDS = (home_range.POSITIONS, _METRES, bouts.REST, effects.COEFFICIENTS)
+POPULATION = register(
+    Analysis(
+        "population",
+        "Estimate the population's means, and the variation between animals.",
+        {Output.TABLE: Answer(member, _NEEDS, pooling.COLUMNS, _notices, _table)},
+        (_GROUPS, START, END, _EVERY, REST_SPEED),
+        purpose=Purpose.PAPER,
+        example="--groups sexes.csv",
+        prepare=shared_options,
+        rounds=(9, 1),
+    )
+)

@@ -11,7 +11,6 @@ skew and makes each expectation exact, and the posterior is then found on a grid
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from fmm_dask.model.limits import with_limits
 
@@ -41,6 +40,8 @@ class Population(NamedTuple):
 
 
 def _linked(values: np.ndarray, share: bool) -> np.ndarray:
+    from scipy.special import logit
+
     return logit(values.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)) if share else np.log(np.maximum(values, 1e-300))
 
 
@@ -62,6 +63,8 @@ def long_run(amounts: np.ndarray, lengths: np.ndarray, share: bool, rng: np.rand
     A short track gives its own days exactly, and the animal's usual day poorly. The method of batch means
     adds that doubt, as Student's t on the link's scale.
     """
+    from scipy.special import expit
+
     rates, weights = amounts / lengths, lengths / lengths.sum()
     mean, blocks = rates @ weights, len(lengths)
     error = np.sqrt((rates - mean[:, None]) ** 2 @ weights**2 * blocks / (blocks - 1))
@@ -94,6 +97,8 @@ def _posterior(animals: list[Evidence]) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 
 def _mean_and_cv(mu: np.ndarray, sigma: np.ndarray, share: bool) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.special import expit
+
     if not share:
         return np.exp(mu + sigma**2 / 2), np.sqrt(np.expm1(sigma**2))
     nodes, weights = np.polynomial.hermite_e.hermegauss(31)

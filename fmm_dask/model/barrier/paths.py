@@ -18,11 +18,12 @@ from fmm_dask.model.statespace.steps import observation
 
 _FACTORS = (-1, 0.5, -0.5, 0.2, -0.2, 0)
 _BLUR = 0.2  # of the members' sd
+_FOR_THE_BLUR = 40  # draws, so that it does not depend on how many follow them
 
 
 def _blurred(moments: np.ndarray) -> np.ndarray:
     """Each member is nearly one path, which would leave a line of specks."""
-    moments[..., 2:] += _BLUR**2 * moments[..., :2].var(0)
+    moments[..., 2:] += _BLUR**2 * moments[:_FOR_THE_BLUR, :, :2].var(0)
     return moments
 
 

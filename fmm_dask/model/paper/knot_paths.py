@@ -6,8 +6,8 @@ This is the Woodbury identity of Appendix C: the one matrix to factorise has the
 flat, centring H and the fixes removes it, and one eigendecomposition serves every r.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
@@ -45,12 +45,14 @@ class KnotEnsemble(FanOutEnsemble):
             yield rows, basis(bank, phi, self.warped(draw, times[rows]), self.problem.knots)
 
     def _posteriors(self, draws: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """For each run of draws that share H: their places, H's mean row, the eigenvectors, and for each
+        """For each set of draws that share H: their places, H's mean row, the eigenvectors, and for each
         draw the mean (draw, knot, 2) and variance (draw, knot) of the white noise along those."""
         problem, weight = self.problem, 1 / self.problem.variance
         centred = problem.xy - np.average(problem.xy, axis=0, weights=weight)
-        for _, run in groupby(range(len(draws)), key=lambda place: self._model[draws[place]]):
-            places = np.array(list(run))
+        sharing = defaultdict(list)
+        for place, draw in enumerate(draws):
+            sharing[self._model[draw]].append(place)
+        for places in map(np.array, sharing.values()):
             own = draws[places]
             gram, pull, middle = (
                 np.zeros((problem.knots,) * 2),
@@ -90,11 +92,12 @@ class KnotEnsemble(FanOutEnsemble):
 
     def paths(self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         level, level_variance = self._level(draws)
-        offsets = level + np.sqrt(level_variance)[:, None] * rng.standard_normal((len(draws), 2))
+        normals = rng.standard_normal((len(draws), 1 + self.problem.knots, 2))
+        offsets = level + np.sqrt(level_variance)[:, None] * normals[:, 0]
         result = np.repeat(offsets[:, None], len(queries), axis=1)
         for places, middle, vectors, mean, variance in self._posteriors(draws):
             # A symmetric root, because the eigenvectors' signs differ between machines.
-            white = vectors.T @ rng.standard_normal(mean.shape)
+            white = vectors.T @ normals[places, 1:]
             noise = vectors @ (mean + np.sqrt(variance)[..., None] * white)
             for rows, block in self._basis_blocks(draws[places[0]], queries):
                 result[places, rows] += self.problem.unit * np.tensordot(

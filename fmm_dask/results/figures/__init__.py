@@ -1,14 +1,10 @@
-"""Matplotlib figures of a run, and the arrays that they share with the report."""
+"""Matplotlib figures of a run. This module only names them, for the command line."""
 
-FIGURES = (
-    "kernels",
-    "basis",
-    "map",
-    "coordinates",
-    "activity",
-    "rhythm",
-    "kernel-probabilities",
-    "posteriors",
-    "traces",
-    "variograms",
-)
+from fmm_dask.analyses import ANALYSES
+
+OF_KERNELS = ("kernels", "basis")
+OF_THE_FIT = ("map", "coordinates", "kernel-probabilities", "posteriors", "traces", "variograms")
+
+
+def figure_names() -> tuple[str, ...]:
+    return (*OF_KERNELS, *OF_THE_FIT, *(one.command for one in ANALYSES.values() if one.chart))

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from fmm_dask.analyses.base.palette import VERMILION
+from fmm_dask.analyses.base.charts import VERMILION
 from fmm_dask.results.export.writers import atomic_output
 from fmm_dask.tracks.describe import printable
 

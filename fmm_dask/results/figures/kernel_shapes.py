@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.linalg import expm
 
-from fmm_dask.analyses.base.palette import BLUE, GREY, SKY
+from fmm_dask.analyses.base.charts import BLUE, GREY, SKY
 from fmm_dask.model.kernels.shapes import KERNELS, Family, Kernel, evaluate
 from fmm_dask.results.figures.canvas import TEXT_SIZE, new_figure
 from fmm_dask.store.contents import read_bank

@@ -2,15 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from fmm_dask.inference.ground import ground_under
-from fmm_dask.results.report.material import Material, Room
+from fmm_dask.analyses.base.words import amount
+from fmm_dask.analyses.fixes import FIXES
+from fmm_dask.analyses.parameters import PARAMETERS
+from fmm_dask.results.cautions import LABELS
+from fmm_dask.results.report.material import Material
+from fmm_dask.results.report.room import Room
 from fmm_dask.results.report.wording import estimate, moment
-from fmm_dask.results.summary import LABELS, PARAMETERS
-from fmm_dask.results.summary_text import amount, parameter_phrase, warps_phrase
-from fmm_dask.results.tables import fixes_table
+from fmm_dask.results.summary.phrases import parameter_phrase, warps_phrase
 from fmm_dask.tracks.describe import counted, length_of_time
 
 
@@ -49,7 +50,7 @@ def bouts(material: Material, room: Room) -> Listing:
     table = material.derived["bouts"]
     rows = [
         {
-            "State": row.state + ", in a gap" * (not row.resolved),
+            "State": row.state if row.resolved else f"{row.state}, in a gap",
             "Start (UTC)": moment(row.start),
             "End (UTC)": moment(row.end),
         }
@@ -71,10 +72,8 @@ def bouts(material: Material, room: Room) -> Listing:
 
 
 def outliers(material: Material, room: Room) -> Listing:
-    track = material.animal.track
-    ground = ground_under(track, material.animal.outliers)
-    distance = ground.lengths(track.xy - np.median(material.residuals, axis=0), track.xy)
-    table = fixes_table(material.animal).assign(distance=distance)[material.animal.outliers]
+    subject = material.subject
+    table = FIXES.answer.result(subject).assign(distance=material.from_the_path)[subject.animal.outliers]
     rows = [
         {"Time (UTC)": f"{row.timestamp:%Y-%m-%d %H:%M:%S}"}
         | _place(row)
@@ -85,7 +84,7 @@ def outliers(material: Material, room: Room) -> Listing:
     note = "Fixes whose error is probably ten times the usual or more. They are fitted with little weight. "
     note += (
         "A fix that is better explained by a real trip is not listed, and the path visits it."
-        if material.animal.switching
+        if subject.animal.switching
         else "One that the animal could have reached in the time may be a real trip, and the path then "
         "visits it."
     )
@@ -111,7 +110,7 @@ def parameters(summary: dict[str, Any]) -> Listing:
     if warps := warps_phrase(summary):
         return Listing(rows, f"{warps}.")
     note = "A turning exponent below 0 means that a heading lasts longer at speed, and above 0 the reverse."
-    return Listing(rows, note * ("exponent" in estimates))
+    return Listing(rows, note if "exponent" in estimates else "")
 
 
 def settings(chosen: dict[str, Any]) -> Listing:

@@ -9,17 +9,17 @@ import pandas as pd
 import shapely
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from fmm_dask.analyses.base.palette import CHAINS
+from fmm_dask.analyses.base.charts import COLOURS, KILOMETRE, spread_evenly
+from fmm_dask.analyses.base.words import amount
+from fmm_dask.analyses.population.pooling import Pools
 from fmm_dask.geo.plane import Plane
-from fmm_dask.inference.ground import ground_under
 from fmm_dask.results.backdrop import Source, simplified
-from fmm_dask.results.figures.content import KILOMETRE, broken_at_land, land_of, spread_evenly
-from fmm_dask.results.populations import Study
-from fmm_dask.results.report.material import Material, Room
+from fmm_dask.results.map_content import broken_at_land, land_of
+from fmm_dask.results.report.material import Material
+from fmm_dask.results.report.room import Room
 from fmm_dask.results.report.underlay import underlay
-from fmm_dask.results.summary_text import amount
 from fmm_dask.tracks.describe import counted, length_of_time
-from fmm_dask.tracks.groups import EVERYONE
+from fmm_dask.tracks.options import EVERYONE
 
 SIDE, _MARGIN = 600, 25  # of the map, in its own pixels
 _MOST_POINTS, _MOST_CORNERS = 1500, 300
@@ -37,7 +37,7 @@ class Drawn(NamedTuple):
 
 
 def _on_one_plane(materials: list[Material], room: Room) -> tuple[Plane, list[Drawn]]:
-    planes = [material.animal.track.plane for material in materials]
+    planes = [material.subject.track.plane for material in materials]
     paths = [KILOMETRE * material.path.mean for material in materials]
     paths = [path[spread_evenly(len(path), min(room.points, _MOST_POINTS))] for path in paths]
     shared = None
@@ -50,8 +50,8 @@ def _on_one_plane(materials: list[Material], room: Room) -> tuple[Plane, list[Dr
         def moved(xy: np.ndarray) -> np.ndarray:
             return xy if shared is None else shared.from_lonlat(plane.degrees(xy))
 
-        shapes = material.range_outlines, land_of(material.animal)
-        path = KILOMETRE * broken_at_land(material.animal, path / KILOMETRE)
+        shapes = material.range_outlines, land_of(material.subject.animal)
+        path = KILOMETRE * broken_at_land(material.subject.animal, path / KILOMETRE)
         known = np.isfinite(path).all(1)
         path[known] = moved(path[known])
         return Drawn(path, *([shapely.transform(shape, moved) for shape in own] for own in shapes))
@@ -90,8 +90,8 @@ def study_map(materials: list[Material], room: Room, layers: Sequence[Source]) -
         return "".join(line(shapely.get_coordinates(ring)) + "Z" for ring in rings)
 
     view = (low + high)[:, None] / 2 + metres * np.outer([SIDE, height], [-0.5, 0.5])
-    first = materials[0].animal
-    scale = ground_under(first.track, first.outliers).scale if plane == first.track.plane else 1.0
+    first = materials[0].subject
+    scale = first.ground.scale if plane == first.track.plane else 1.0
     land = (
         [shapely.union_all(shapely.make_valid(lands))]
         if (lands := [s for a in animals for s in a.land])
@@ -99,7 +99,7 @@ def study_map(materials: list[Material], room: Room, layers: Sequence[Source]) -
     )
     middles = pixels(np.array([np.nanmedian(one.path, axis=0) for one in animals]))
     labelled = len(animals) <= _MOST_LABELS
-    labels = label_places([one.animal.id for one in materials], middles) if labelled else middles
+    labels = label_places([one.subject.id for one in materials], middles) if labelled else middles
     return {
         "height": height,
         "view": (view / KILOMETRE).tolist(),
@@ -107,8 +107,8 @@ def study_map(materials: list[Material], room: Room, layers: Sequence[Source]) -
         "labelled": labelled,
         "animals": [
             {
-                "id": material.animal.id,
-                "colour": CHAINS[number % len(CHAINS)],
+                "id": material.subject.id,
+                "colour": COLOURS[number % len(COLOURS)],
                 "path": line(one.path),
                 "ranges": list(map(outline, one.ranges)),
                 "label": labels[number].tolist(),
@@ -122,7 +122,7 @@ def _phrase(limits: np.ndarray) -> str:
     return "{} ({} to {})".format(*map(amount, limits))
 
 
-def forest(study: Study, quantity: str, title: str) -> dict[str, Any] | None:
+def forest(study: Pools, quantity: str, title: str) -> dict[str, Any] | None:
     """None if no animal has a value."""
     used, pool = study.used(EVERYONE, quantity), study.pools[EVERYONE, quantity]
     if not used:
@@ -139,7 +139,7 @@ def forest(study: Study, quantity: str, title: str) -> dict[str, Any] | None:
     decades = math.log10(high / low)
     locator = MaxNLocator(4) if decades < 1 else LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7)
     ticks = np.array([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
-    colours = {name: CHAINS[number % len(CHAINS)] for number, name in enumerate(study.members)}
+    colours = {name: COLOURS[number % len(COLOURS)] for number, name in enumerate(study.members)}
     note = f"The animals vary with a coefficient of variation of {_phrase(pool.cv)}." if pool else ""
     if absent := len(study.members) - len(used):
         note += f" This leaves out {counted(absent, 'animal')} with no such value."
@@ -152,8 +152,8 @@ def forest(study: Study, quantity: str, title: str) -> dict[str, Any] | None:
     }
 
 
-def overview(study: Study, materials: list[Material], room: Room, layers: Sequence[Source]) -> dict[str, Any]:
-    step = length_of_time(study.every.total_seconds())
+def overview(study: Pools, materials: list[Material], room: Room, layers: Sequence[Source]) -> dict[str, Any]:
+    step = length_of_time(study.step_seconds)
     titles = {
         "area_95_km2": "Home range (95 %), km²",
         "distance_km_per_day": f"Usual daily distance, km, in steps of {step}",

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.image import imsave
 
+from fmm_dask.analyses.base.charts import KILOMETRE
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results.backdrop import LAND, LAYER, Source, make_backdrop, outlines, square_about
-from fmm_dask.results.figures.content import KILOMETRE
-from fmm_dask.results.report.material import Room
+from fmm_dask.results.report.room import Room
 from fmm_dask.results.report.tiles import to_globe
 
 _LAYERS_REACH, _TILES_REACH = 2.0, (16.0, 4.0, 1.5)  # times the first view; a wide map may not stretch so far
 
 
 def _png(picture: np.ndarray) -> str:
+    from matplotlib.image import imsave
+
     imsave(stream := io.BytesIO(), np.ascontiguousarray(picture), format="png")
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 

@@ -4,12 +4,14 @@ from typing import Any
 
 import pandas as pd
 
+from fmm_dask.analyses.base.words import amount
 from fmm_dask.analyses.rhythm import FEWEST_DAYS
 from fmm_dask.geo.plane import Plane
-from fmm_dask.results.figures.content import origin_of
-from fmm_dask.results.report.material import Material, Room
-from fmm_dask.results.summary import MIRRORED
-from fmm_dask.results.summary_text import amount, kernel_meaning, shared_error_phrase
+from fmm_dask.results.map_content import origin_of
+from fmm_dask.results.report.material import Material
+from fmm_dask.results.report.room import Room
+from fmm_dask.results.summary.data import MIRRORED
+from fmm_dask.results.summary.phrases import kernel_meaning, shared_error_phrase
 from fmm_dask.tracks.describe import counted, length_of_time
 
 _DECISIVE = 0.8
@@ -159,20 +161,16 @@ def herd_finding(materials: list[Material]) -> str:
 
 
 def warnings(summary: dict[str, Any], material: Material, of_reading: list[str]) -> list[str]:
-    derived = [text for frame in material.derived.values() for text in frame.attrs.get("warnings", [])]
-    # The report itself has no such option.
-    derived = [
-        text.replace("Use --every", "Use `fmm-dask speed` or `table` with --every") for text in derived
-    ]
+    derived = [notice.text for notices in material.notices.values() for notice in notices]
     return list(dict.fromkeys(of_reading + summary["warnings"] + derived))
 
 
 def thinning(material: Material, room: Room) -> str:
     """Empty when the plots show everything."""
-    animal = material.animal
+    animal = material.subject.animal
     counts = {
         "ordinary fixes": int((~animal.outliers).sum()),
-        "periods of activity": animal.estimates.sizes["period"],
+        "periods of activity": len(material.derived["activity"]),
         "steps of speed": len(material.derived["speed"]),
     }
     thinned = [

@@ -12,7 +12,8 @@ test_that("options become flags, and no shell or parser reads their text", {
 
 test_that("a table is written without loss", {
   table <- data.frame(id = c(NAMES, "a\nb"), x = c(pi * 1e6, NA, 0.1), timestamp = .POSIXct(c(0.5, NA, 2e9), "UTC"))
-  expect_identical(read_table(write_table(table, tempfile())), table)
+  kinds <- list(id = "text", timestamp = "time")
+  expect_identical(read_table(write_table(table, tempfile()), kinds), table)
 })
 
 test_that("a data frame, an sf and a move2 are read alike", {

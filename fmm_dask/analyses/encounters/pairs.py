@@ -1,0 +1,147 @@
+"""The two rounds of `encounters`: each animal's range and envelope, then the pairs that those bring near."""
+
+from collections import defaultdict
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fmm_dask.analyses import home_range
+from fmm_dask.analyses.base.draws import PILOT_DRAWS, Draws, Statistic, batches, draw
+from fmm_dask.analyses.base.subject import Call, Study, Subject
+from fmm_dask.analyses.encounters import overlap, proximity
+from fmm_dask.analyses.encounters.overlap import Use
+from fmm_dask.analyses.encounters.proximity import Contacts, Envelope
+from fmm_dask.analyses.encounters.space import Place
+from fmm_dask.geo.ground import in_space
+from fmm_dask.inference.periods import tidy_interval
+from fmm_dask.model.seeds import Stream
+
+_STEPS_PER_INTERVAL = 8
+_MOST_STEPS = 500_000  # by default
+
+Pair = tuple[int, int]  # animals go by their numbers
+
+
+class Party(NamedTuple):
+    use: Use | None  # of a resident's range
+    envelope: Envelope | None  # with --within, of an animal that was tracked in the time asked for
+
+
+def _place(subject: Subject) -> Place:
+    return partial(in_space, subject.track.plane)
+
+
+def _seconds(subject: Subject) -> tuple[float, float]:
+    """That of its first fix, from the instant that all animals share, and those that its track lasts."""
+    return (subject.clock.start - subject.option("origin")) / np.timedelta64(
+        1, "s"
+    ), subject.clock.hours * 3600
+
+
+def _step(subject: Subject) -> float:
+    usual = max(subject.fix_seconds / _STEPS_PER_INTERVAL, subject.clock.hours * 3600 / _MOST_STEPS)
+    return (subject.option("every") or tidy_interval(usual)).total_seconds()
+
+
+def _contact_count(subject: Subject) -> int:
+    """A pair takes its finer step, and its fewer draws, so neither animal's limit on memory is passed."""
+    times = int(_seconds(subject)[1] / _step(subject)) + 1
+    return subject.held_count(times, advice="Use a longer --every or fewer --samples.")
+
+
+def envelope_count(subject: Subject) -> int:
+    start, end = subject.span
+    if subject.option("within") is None or start >= end:
+        return 0
+    return min(_contact_count(subject), PILOT_DRAWS)
+
+
+def _envelope_times(subject: Subject) -> np.ndarray:
+    return np.unique(subject.cells.clip(*subject.clock.scaled(subject.span)))
+
+
+def _positions(subject: Subject, draws: Draws) -> np.ndarray:
+    return draws.between(_envelope_times(subject))
+
+
+def _envelope(subject: Subject, parts: list[np.ndarray]) -> Envelope:
+    first, duration = _seconds(subject)
+    seconds = first + _envelope_times(subject) * duration
+    return proximity.envelope(np.concatenate(parts), seconds, subject.ground.scale, _place(subject))
+
+
+ENVELOPE = Statistic(_positions, _envelope, envelope_count)
+
+
+def without_range(subject: Subject) -> Party:
+    return Party(None, subject[ENVELOPE])
+
+
+def with_range(subject: Subject) -> Party:
+    # Each animal's bootstrap has a stream of its own.
+    rng, found = subject.generator(Stream.OVERLAP, *subject.id.encode()), subject.once(home_range.home_range)
+    paths, times = subject[home_range.POSITIONS], subject.once(home_range.times_of)
+    return Party(overlap.use(paths, times, found, _place(subject), rng), subject[ENVELOPE])
+
+
+def _near(balls: dict[int, tuple[np.ndarray, float]], distance: float) -> list[Pair]:
+    """The pairs of animals whose balls come within the distance."""
+    if len(balls) < 2:
+        return []
+    numbers, (centres, radii) = list(balls), map(np.array, zip(*balls.values(), strict=True))
+    far = np.linalg.norm(centres[:, None] - centres, axis=-1) > radii[:, None] + radii + distance
+    return [(numbers[one], numbers[other]) for one, other in np.argwhere(np.triu(~far, 1))]
+
+
+def _overlaps(one: Use, *others: Use) -> list[np.ndarray]:
+    return [overlap.overlap(one, other) for other in others]
+
+
+def _contacts(one: Subject, other: Subject, mine: Envelope, theirs: Envelope) -> Contacts:
+    """Both paths are drawn at the same times. None is loaded unless the envelopes meet at some one time."""
+    pair, distance = (one, other), one.option("within")
+    seconds, whole = proximity.near_times(mine, theirs, distance, min(map(_step, pair)))
+    if not whole.any():
+        return Contacts()
+    times = [((seconds - first) / duration).clip(0, 1) for first, duration in map(_seconds, pair)]
+    parts = []
+    for numbers in batches(min(map(_contact_count, pair)), len(seconds)):
+        # With one stream, the two animals would stray from their fixes in step with each other.
+        paths = [draw(pair[which], times[which], numbers, stream=which).paths for which in range(2)]
+        parts.append(proximity.passes(paths, list(map(_place, pair)), distance))
+    return proximity.summarise(parts, seconds, whole)
+
+
+class Pairs(NamedTuple):
+    """A pair that is not listed never came near."""
+
+    overlaps: dict[Pair, np.ndarray]
+    contacts: dict[Pair, Contacts]
+
+    @classmethod
+    def of(cls, study: Study, parties: list[Party]) -> "Pairs":
+        if cls not in study.kept:
+            study.kept[cls] = cls._computed(study, parties)
+        return study.kept[cls]
+
+    @classmethod
+    def _computed(cls, study: Study, parties: list[Party]) -> "Pairs":
+        uses = {number: party.use for number, party in enumerate(parties) if party.use}
+        envelopes = {number: party.envelope for number, party in enumerate(parties) if party.envelope}
+        others = defaultdict(list)
+        for one, other in _near({number: (use.centre, use.reach) for number, use in uses.items()}, 0):
+            others[one].append(other)
+        near = _near({number: own.ball for number, own in envelopes.items()}, study.options["within"])
+        meeting = [(a, b) for a, b in near if np.less(*proximity.shared_span(envelopes[a], envelopes[b]))]
+        calls: list[Call] = [(_overlaps, uses[one], *map(uses.get, own)) for one, own in others.items()]
+        calls += [
+            (_contacts, study.subjects[a], study.subjects[b], envelopes[a], envelopes[b]) for a, b in meeting
+        ]
+        found = study.compute(calls)
+        overlaps = {
+            (one, other): limits
+            for (one, own), row in zip(others.items(), found, strict=False)
+            for other, limits in zip(own, row, strict=True)
+        }
+        return cls(overlaps, dict(zip(meeting, found[len(others) :], strict=True)))

@@ -1,0 +1,161 @@
+"""Asking any analysis of a run: check, compute, warn and write. The checks precede the cluster."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fmm_dask.analyses import Analysis, Answer, Notice, Output
+from fmm_dask.analyses.base.columns import frame
+from fmm_dask.analyses.base.subject import Call, Study, Subject
+from fmm_dask.api.computing import Cluster, refuse_leftovers, warn
+from fmm_dask.api.types import FilePath, Ids
+from fmm_dask.errors import InputError
+from fmm_dask.results import cautions
+from fmm_dask.results.export import maps, writers
+from fmm_dask.store.stored_run import StoredAnimal, StoredRun
+from fmm_dask.tracks.options import flag
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+
+MOST_ROWS = 20_000_000
+
+Compute = Callable[[list["Delayed"]], list[Any]]
+
+
+def refuse_too_many(rows: int, advice: str) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"That would make {rows:,} positions, over the limit of {MOST_ROWS:,}. {advice}")
+
+
+def check_destination(stored: StoredRun, animals: list[StoredAnimal], out: FilePath) -> None:
+    # A run knows its track only by name, so any existing file of that name is taken for it.
+    if Path(out).name == stored.manifest.reading["source"] and os.path.exists(Path(out).expanduser()):
+        raise InputError(
+            f"--out {out} has the name of the track that this run was fitted to, and would replace it. "
+            "Choose another --out."
+        )
+    if maps.suffix_of(out) == ".geojson" and None in systems_of(animals).values():
+        raise InputError("GeoJSON needs a known coordinate system. Fit with --crs, or write .gpkg.")
+
+
+def systems_of(animals: list[StoredAnimal]) -> dict[str, str | None]:
+    return {animal.id: animal.track.plane.crs for animal in animals}
+
+
+def _write(output: Output, result: Any, animals: list[StoredAnimal], out: FilePath) -> None:
+    if output is Output.GRID:
+        maps.write_grid(result, animals[0].track.plane.crs, out)
+    elif output is not Output.CONTOURS:
+        writers.write_table(result, out, systems_of(animals) if output is Output.POINTS else None)
+    elif result.empty:
+        raise InputError(
+            f"No animal has contours, so there is nothing to write to {out}. The warnings say why."
+        )
+    else:
+        maps.write_contours(result, {animal.id: animal.track.plane for animal in animals}, out)
+
+
+def checked_options(analysis: Analysis, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Remove the analysis's own options from `keywords`."""
+    options = {}
+    for option in analysis.all_options:
+        value, name = keywords.pop(option.name, None), flag(option.name)
+        if value is None and option.required:
+            raise InputError(f"`{analysis.command}` needs {name} {option.metavar}. {option.help}")
+        if value is None:
+            options[option.name] = option.default
+        elif option.repeated:
+            several = value if isinstance(value, list | tuple) else [value]
+            options[option.name] = tuple(option.check(name, one) for one in several)
+        else:
+            options[option.name] = option.check(name, value)
+    return options
+
+
+def subjects_of(
+    animals: list[StoredAnimal],
+    options: dict[str, Any],
+    prepare: Callable[[list[Subject]], Any] | None = None,
+) -> list[Subject]:
+    subjects = [Subject(animal, options) for animal in animals]
+    shared = prepare(subjects) if prepare else {}
+    for subject in subjects:
+        subject.options.update(shared)
+    return subjects
+
+
+def of_each(compute: Compute, subjects: list[Subject], answers: Sequence[Answer]) -> list[Any]:
+    """By answer and then animal, a result and its notices. Answers that need no draws need no cluster."""
+    if any(answer.needs for answer in answers):
+        from fmm_dask.graph import draws
+
+        found = compute([draws.answers(subject, answers) for subject in subjects])
+    else:
+        found = [
+            [(one.result(subject), list(one.notices(subject))) for one in answers] for subject in subjects
+        ]
+    return list(zip(*found, strict=True))
+
+
+def study_of(compute: Compute, stored: StoredRun, subjects: list[Subject]) -> Study:
+    def across(calls: list[Call]) -> list[Any]:
+        from fmm_dask.graph import draws
+
+        return compute(draws.across(calls))
+
+    return Study(subjects, stored.manifest.animals, across)
+
+
+def _joined(study: Study, answer: Answer, results: Sequence[Any]) -> tuple[Any, Iterable[Notice]]:
+    """One result for all the animals, and the notices of the whole study."""
+    if answer.across:
+        values, notices = answer.across(study, list(results))
+        return frame(answer.columns, values), notices
+    if not isinstance(results[0], pd.DataFrame):
+        return results[0], ()
+    # An empty table has no say in the columns' types.
+    return pd.concat([table for table in results if len(table)] or results[:1], ignore_index=True), ()
+
+
+def ask(
+    stored: StoredRun, analysis: Analysis, ids: Ids, out: FilePath | None, keywords: dict[str, Any]
+) -> Any:
+    """`keywords` are the analysis's own options, and those of the cluster."""
+    keywords, outputs = dict(keywords), [analysis.returned]
+    if out is not None:
+        for option in analysis.options:
+            if option.metavar == "FILE":
+                writers.refuse_to_replace(out, keywords.get(option.name))
+        writers.check_output(out, analysis.suffixes)
+        written = next(output for output in analysis.outputs if maps.suffix_of(out) in output.value)
+        outputs = list(dict.fromkeys([*outputs, written]))
+    options = checked_options(analysis, keywords)
+    if not analysis.draws_paths:
+        refuse_leftovers(keywords, options)
+    cluster = Cluster.from_keywords(keywords, options)
+    animals = [stored.animal(ids)] if Output.GRID in outputs else stored.animals(ids)
+    if out is not None:
+        check_destination(stored, animals, out)
+    subjects, answers = (
+        subjects_of(animals, options, analysis.prepare),
+        [analysis.outputs[one] for one in outputs],
+    )
+    for rows in filter(None, (answer.rows for answer in answers)):
+        refuse_too_many(sum(map(rows, subjects)), "Use a longer --every, or one --id at a time.")
+
+    found, said = [], []
+    with cluster.on_demand(stored.location, *analysis.rounds) as compute:
+        study = study_of(compute, stored, subjects)
+        for answer, parts in zip(answers, of_each(compute, subjects, answers), strict=True):
+            results, own = zip(*parts, strict=True)
+            result, of_study = _joined(study, answer, results)
+            said += (notices := [*of_study, *cautions.about(stored, subjects, own)])
+            found.append(cautions.attached(result, notices))
+    warn(said)
+    if out is not None:
+        _write(outputs[-1], found[-1], animals, out)
+    return found[0]

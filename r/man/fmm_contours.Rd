@@ -1,0 +1,30 @@
+% Written by `make declarations` from fmm_dask/analyses. Do not edit.
+\encoding{UTF-8}
+\name{fmm_contours}
+\alias{fmm_contours}
+\title{Outline where each animal spent 50 \% and 95 \% of its time}
+\description{
+Outline where each animal spent 50 \% and 95 \% of its time.
+}
+\usage{
+fmm_contours(run, ..., cell_size = NULL, samples = NULL, seed = NULL)
+}
+\arguments{
+\item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
+\item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
+\item{cell_size}{Side of the grid's cells in metres. Default: to suit the track.}
+\item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
+\item{seed}{Seed of the draws. Default: 0.}
+}
+\value{
+An sf data frame of polygons.
+\describe{
+\item{\code{id}}{The animal.}
+\item{\code{level}}{The share of the time that the contour holds: 0.5 or 0.95.}
+\item{\code{area_km2}}{Its area. With 95 \% limits.}
+\item{\code{cell_size_m}}{The side of the grid's cells.}
+\item{\code{geometry}}{Its outline, a shapely multipolygon in \code{x} and \code{y}.}
+}
+
+With \code{out}, that file is written instead.
+}

@@ -1,0 +1,29 @@
+% Written by `make declarations` from fmm_dask/analyses. Do not edit.
+\encoding{UTF-8}
+\name{fmm_effects}
+\alias{fmm_effects}
+\title{Give each covariate's effect, as a factor on speed}
+\description{
+Give each covariate's effect, as a factor on speed.
+}
+\usage{
+fmm_effects(run, ..., samples = NULL, seed = NULL)
+}
+\arguments{
+\item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
+\item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
+\item{samples}{Path draws, at least 40. Default: 40.}
+\item{seed}{Seed of the draws. Default: 0.}
+}
+\value{
+A data frame.
+\describe{
+\item{\code{id}}{The animal.}
+\item{\code{covariate}}{Its name, or \code{name=category}.}
+\item{\code{effect}}{The factor on speed for one unit more, or for the category against the reference. With 95 \% limits.}
+\item{\code{reference}}{The category that it is set against.}
+\item{\code{steps}}{The number of steps behind it.}
+}
+
+With \code{out}, that file is written instead.
+}

@@ -1,0 +1,41 @@
+% Written by `make declarations` from fmm_dask/analyses. Do not edit.
+\encoding{UTF-8}
+\name{fmm_habitat}
+\alias{fmm_habitat}
+\title{Read a raster along the paths, beside what each home range offers}
+\description{
+Read a raster along the paths, beside what each home range offers.
+}
+\usage{
+fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
+    max_gap = NULL, samples = NULL, seed = NULL)
+}
+\arguments{
+\item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
+\item{raster}{A GeoTIFF in any coordinate system, which every worker can see.}
+\item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
+\item{band}{The raster's band, counted from 1, if it has several.}
+\item{values}{What the raster holds. Default: classes, if it has 50 whole values or fewer about the tracks.}
+\item{rest_speed}{In m/s; slower is rest. Default: to suit the animal.}
+\item{max_gap}{Leave out the time in longer gaps between fixes.}
+\item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
+\item{seed}{Seed of the draws. Default: 0.}
+}
+\value{
+A data frame.
+\describe{
+\item{\code{id}}{The animal.}
+\item{\code{state}}{\code{all}, or the model-labelled \code{rest} or \code{travel}.}
+\item{\code{class}}{The raster's value, if it holds classes.}
+\item{\code{share}}{The share of that state's time in the class. With 95 \% limits.}
+\item{\code{mean}}{The mean along the path, if the raster holds numbers. With 95 \% limits.}
+\item{\code{at_fixes}}{The share or mean at the times of the fixes alone.}
+\item{\code{available}}{The share or mean over the 95 \% home range, if the animal is resident.}
+\item{\code{ratio}}{The share over what is available. With 95 \% limits.}
+\item{\code{points}}{The drawn positions behind the row.}
+\item{\code{points_off_raster}}{Those that lie off the raster, and are left out.}
+\item{\code{points_no_data}}{Those that lie on no data, and are left out.}
+}
+
+With \code{out}, that file is written instead.
+}
