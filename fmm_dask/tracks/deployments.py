@@ -71,12 +71,11 @@ def _bounds(columns: dict[str, Column], options: ReadOptions, is_typed: bool) ->
     readings = timestamps.read_clocks(both, ReadOptions(date_order=options.date_order))
     count = len(given[0])
     is_end = np.repeat([role == "end" for role in _BOUNDS if role in columns], count)
-    is_date = (readings.wall == readings.wall.astype("datetime64[D]")) & np.isnan(readings.offset)
-    whole_day = is_end & is_date & (~both.matches(":") | (is_typed & both.matches(r"00:00:00(\.0+)?$")))
-    wall = readings.wall + whole_day * np.timedelta64(timestamps.DAY * 10**9 - 1, "ns")
+    has_no_clock = ~both.matches(":") | (is_typed & both.matches(r"00:00:00(\.0+)?$"))
+    readings = readings.to_close_of_day(is_end & has_no_clock)
     is_utc = options.timezone is None or re.search("deployo|utc|gmt", vocabulary.key(both.name, True))
     zone = None if is_utc else timestamps.parse_zone(options.timezone or "")
-    times = timestamps.to_utc(both, replace(readings, wall=wall), zone, options.clock_change)
+    times = timestamps.to_utc(both, readings, zone, options.clock_change)
     times = np.where(np.isnat(times), np.where(is_end, _LATEST, _EARLIEST), times)
     return {
         "start": times[:count] if "start" in columns else np.full(count, _EARLIEST),

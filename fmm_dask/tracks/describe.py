@@ -122,9 +122,7 @@ def aligned(rows: list[list[str]], right: tuple[int, ...] = ()) -> list[str]:
 
 
 def _places(animals: list[dict[str, Any]]) -> list[str]:
-    """Each animal's box, distance and error; a run stored by an earlier version has none."""
-    if not all("bounding_box" in animal for animal in animals):
-        return []
+    """Each animal's box, distance and error."""
     rows = [["id", *animals[0]["bounding_box"], "distance", "assumed error (sd)"]]
     for animal in animals:
         box = animal["bounding_box"]
@@ -142,11 +140,11 @@ def format_reading(description: dict[str, Any]) -> str:
     """`Reading.describe()` as text for a person."""
     animals = description["animals"]
     fixes = sum(animal["fixes"] for animal in animals)
-    unit = description.get("unit_metres", 1)
+    unit = description["unit_metres"]
     grid = "metres" if unit == 1 else f"units of {unit:g} m"
     lines = [
-        f"{printable(description['source'])}: {fixes:,} fix{'es' * (fixes != 1)} "
-        f"of {len(animals):,} animal{'s' * (len(animals) != 1)}",
+        f"{printable(description['source'])}: {counted(fixes, 'fix', 'fixes')} "
+        f"of {counted(len(animals), 'animal')}",
         f"Coordinates: {printable(description['crs'] or grid + ', with no coordinate system (see --crs)')}",
         "",
         "Columns",
@@ -160,9 +158,9 @@ def format_reading(description: dict[str, Any]) -> str:
         gaps = [length_of_time(animal[f"{gap}_seconds"]) for gap in ("median_interval", "longest_gap")]
         rows.append([animal["id"], f"{animal['fixes']:,}", *span, *gaps])
     lines += aligned(rows, right=(1, 4, 5))
-    lines += [f"  {printable(a['id'])}: fixes come {a['bursts']}." for a in animals if a.get("bursts")]
+    lines += [f"  {printable(a['id'])}: fixes come {a['bursts']}." for a in animals if a["bursts"]]
     lines += _places(animals)
-    if unused := description.get("unused_columns"):
+    if unused := description["unused_columns"]:
         lines += ["", "Columns that were not used, but may matter", *aligned([*map(list, unused.items())])]
     dropped = [[f"{count:,}", reason] for reason, count in description["dropped"].items()]
     lines += ["", "Dropped rows", *aligned(dropped, right=(0,))] if dropped else ["", "No rows were dropped."]

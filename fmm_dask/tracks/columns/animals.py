@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from fmm_dask.tracks.checks.mixtures import Evidence, Split, best_split
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.fixes import Fixes
-from fmm_dask.tracks.names import animal_name
+from fmm_dask.tracks.names import animal_name, plainly
 from fmm_dask.tracks.table import Column
 
 ONLY_ANIMAL = "animal"
@@ -127,8 +126,7 @@ def _named_by(
         )
     spellings: dict[str, list[str]] = {}
     for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;")
-        spellings.setdefault(" ".join(plain.split()), []).append(name)
+        spellings.setdefault(plainly(name), []).append(name)
     if alike := [same for same in spellings.values() if len(same) > 1]:
         warnings.append(
             f"{listed(alike[0])} were read as different animals. If they are one, spell the name alike."

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fmm_dask.errors import quoted
+from fmm_dask.tracks.names import plainly
 from fmm_dask.tracks.table import TEXT_NA, Column
 
 
@@ -52,9 +53,8 @@ def refuse_two_spellings(column: Column) -> None:
     usual: dict[str, str] = {}
     for code in np.argsort(-counts, kind="stable"):
         label = labels[code]
-        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
-        if usual.setdefault(plain, label) != label:
+        if usual.setdefault(plainly(label), label) != label:
             raise column.error(
                 codes == code,
-                f"is nearly {quoted(usual[plain])}. Spell them alike, or if they differ, name them apart.",
+                f"is nearly {quoted(usual[plainly(label)])}. Spell them alike, or if they differ, name them apart.",
             )

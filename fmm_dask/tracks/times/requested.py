@@ -57,10 +57,7 @@ def parse_bound(text: str, option: str, options: ReadOptions) -> np.datetime64:
     zone = None if options.timezone is None else timestamps.parse_zone(options.timezone)
     try:
         readings = timestamps.read_clocks(column, ReadOptions(date_order=options.date_order))
-        whole_day = option == "--end" and ":" not in text and np.isnan(readings.offset[0])
-        if whole_day and readings.wall[0] == readings.wall[0].astype("datetime64[D]"):
-            last_moment = np.timedelta64(timestamps.DAY * 10**9 - 1, "ns")
-            readings = timestamps.Readings(readings.wall + last_moment, readings.offset)
+        readings = readings.to_close_of_day(option == "--end" and ":" not in text)
         return timestamps.to_utc(column, readings, zone, "later" if option == "--end" else "earlier")[0]
     except InputError:
         raise InputError(

@@ -53,6 +53,11 @@ class Readings:
     def of(cls, wall: np.ndarray, in_utc: bool = False) -> "Readings":
         return cls(wall, np.full(len(wall), 0.0 if in_utc else np.nan))
 
+    def to_close_of_day(self, may_be_date: Any) -> "Readings":
+        """As an end, a date alone includes its day."""
+        is_date = may_be_date & (self.wall == self.wall.astype("datetime64[D]")) & np.isnan(self.offset)
+        return replace(self, wall=self.wall + is_date * np.timedelta64(DAY * 10**9 - 1, "ns"))
+
 
 def offset_seconds(text: str) -> float:
     """The offset that `+05:30`, `UTC-7` or `CEST` stands for, or NaN."""
