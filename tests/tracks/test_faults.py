@@ -161,9 +161,10 @@ def test_the_order_of_a_date_with_no_marks_is_the_one_given(read, day, order):
     assert track.times[0] == np.datetime64("2022-06-05T10:30")
 
 
-def test_seconds_of_the_day_are_known_by_their_values(read):
-    [track] = read("date,time,lon,lat", *(f"2022-06-05,{36000 + 45 * i},10,46" for i in range(9))).tracks
-    assert track.times[-1] == np.datetime64("2022-06-05T10:06")
+@pytest.mark.parametrize(("first", "step", "last"), [(36000, 45, "10:05:15"), (0, 10800, "21:00")])
+def test_seconds_of_the_day_are_known_by_their_values(read, first, step, last):
+    [track] = read("date,time,lon,lat", *(f"2022-06-05,{first + step * i},10,46" for i in range(8))).tracks
+    assert track.times[-1] == np.datetime64(f"2022-06-05T{last}")
 
 
 def test_a_failed_rows_cells_stay_in_their_columns(read):

@@ -11,6 +11,9 @@ import pyarrow as pa
 from fmm_dask.tracks.fixes import Fixes, Steps
 from fmm_dask.tracks.table import Column
 
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
 
 def _counts_fixes(column: Column, fixes: Fixes, own: Steps) -> bool:
     """Whether it runs 1, 2, 3 along each track, as where several downloads were joined."""
@@ -61,17 +64,16 @@ def unmasked(column: Column, fixes: Fixes, own: Steps, is_vague: bool) -> str:
 @lru_cache(maxsize=4096)
 def _spellings(day: date) -> re.Pattern[str]:
     """The usual ways to write this day, or one beside it, as it may be in another zone."""
-    forms = []
+    forms, parts = [], []
     for near in (day + timedelta(days) for days in (0, -1, 1)):
         d, y = f"0?{near.day}(?:st|nd|rd|th)?", f"(?:{near.year // 100})?{near:%y}"
-        word = "jan feb mar apr may jun jul aug sep oct nov dec".split()[near.month - 1] + "[a-z]*"  # noqa: SIM905
-        m = f"(?:0?{near.month}|{word})"
-        orders = ((d, m, y), (m, d, y), (y, m, d), (d, word), (word, d), (word, y))
-        forms += ["[-/._, ]{0,2}".join(order) for order in orders]
-    weekday = r"(?:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    return re.compile(
-        rf"{weekday}(?<!\d)(?:{'|'.join(forms)})(?!\d)(?:[ T_]\d\d?:\d\d(?::\d\d)?)?", re.IGNORECASE
-    )
+        month, weekday = f"{_MONTHS[near.month - 1]}[a-z]*", rf"\b{_WEEKDAYS[near.weekday()]}[a-z]*"
+        m = f"(?:0?{near.month}|{month})"
+        orders = ((d, m, y), (m, d, y), (y, m, d), (d, month), (month, d), (month, y))
+        forms += [f"(?:{weekday},? )?" + "[-/._, ]{0,2}".join(order) for order in orders]
+        parts += [f"{d}[-/.]{m}", f"{m}[-/.]{d}", rf"\b{month}", weekday]
+    clock = r"(?:[ T_]\d\d?:\d\d(?::\d\d)?)?"
+    return re.compile(rf"(?<!\d)(?:{'|'.join(forms + parts)})(?!\d){clock}", re.IGNORECASE)
 
 
 def without_own_dates(column: Column, fixes: Fixes, own: Steps, times: np.ndarray) -> pa.Array | None:
@@ -92,5 +94,5 @@ def without_own_dates(column: Column, fixes: Fixes, own: Steps, times: np.ndarra
     steps, labelled = joined.steps(), column.distinct()[1][joined.rows]
     across = labelled[steps.first] != labelled[steps.second]
     carries_on = (steps.seconds <= 1.5 * own.seconds.max()) & (steps.metres <= 3 * own.metres.max())
-    is_cut = across.any() and across.sum() < len(codes) and carries_on[across].mean() >= 0.5
+    is_cut = 0 < across.mean() < 0.6 and carries_on[across].mean() >= 0.5
     return pa.array(names, pa.string()) if is_cut else None

@@ -13,9 +13,11 @@ Label = tuple[str, ...]
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = (
     r"(?<![\d.])(?:(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|\d\d?/\d\d?/\d\d"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d{{4}}|\d\d?-{_MONTH}-\d\d|{_MONTH} \d\d?,? \d{{4}})(?!\d)"
+    rf"|\d\d?[- ]{_MONTH}[- ]\d{{4}}|\d\d?[- ]{_MONTH}[- ]\d\d(?!:)|{_MONTH} \d\d?,? \d{{4}})(?!\d)"
 )
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m\b)?(?: ?(?:z|utc|gmt)\b)?(?: ?[+-]\d\d?:?\d\d)?"
+_CLOCK = (
+    r"\d\d?(?::|(?-i:h))\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m\b)?(?: ?(?:z|utc|gmt)\b)?(?: ?[+-]\d\d?:?\d\d)?"
+)
 MOMENT = re.compile(rf"{_DATE}(?:T|,? ){_CLOCK}|{_CLOCK} {_DATE}", re.IGNORECASE)
 _TIMES = re.compile(rf"{_DATE}(?:T(?=\d))?|{_CLOCK}|^{_MONTH} \d{{4}}$|^(?:day|week) \d+$", re.IGNORECASE)
 _KIND = (

@@ -197,11 +197,12 @@ def _usual_largest(values: np.ndarray) -> float:
 
 
 def _are_seconds(column: Column, values: np.ndarray, largest: float) -> bool:
-    """Whether a time of day counts the seconds since midnight: by its name, or as it cannot be hhmmss."""
+    """Whether a time of day counts the seconds since midnight: by its name, or as hhmmss suits it ill."""
     known = values[~np.isnan(values)]
     is_unpackable = (known % 100 >= 60) | (known // 100 % 100 >= 60)
+    are_hours = len(np.unique(known // 3600)) >= 3 and bool((known % 3600 < 60).all())
     is_named = bool({"s", "sec", "secs", "second", "seconds", "sod"} & set(words(column.name)))
-    return largest <= DAY and (is_named or (largest > 2400 and is_unpackable.mean() > 0.1))
+    return largest <= DAY and (is_named or are_hours or (largest > 2400 and is_unpackable.mean() > 0.1))
 
 
 def _time_of_day(parts: list[Column], options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ def counts(reading):
     return {track.id: len(track.times) for track in reading.tracks}
 
 
-@pytest.mark.parametrize("form", ["%d-%b-%y", "%y%m%d", "%a %d %B", "%m/%d/%Y", "(%d.%m.%y)"])
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%y%m%d", "%a %d %B", "%m/%d/%Y", "(%d.%m.%y)", "%d/%m", "%A"])
 def test_the_days_of_a_track_are_not_animals(walk, form):
     herd = pd.concat([walk(96, animal="F53"), walk(96, at=(11, 46), seed=1, animal="F64")])
     herd["name"] = herd.pop("animal") + " " + herd.timestamp.dt.strftime(form)
@@ -26,6 +26,11 @@ def test_the_days_of_a_track_are_not_animals(walk, form):
 def test_animals_that_are_named_after_their_day_stay_apart(walk):
     terns = [walk(30, f"2023-05-{day} 10:00", "1min", seed=day, id=f"202305{day}_1") for day in (14, 15, 16)]
     assert list(counts(read_tracks(pd.concat(terns))).values()) == [30] * 3
+
+
+def test_animals_that_are_named_like_months_stay_apart(walk):
+    herd = [walk(start="2023-05-31", name="May"), walk(start="2023-06-01", seed=1, name="June")]
+    assert counts(read_tracks(pd.concat(herd))) == {"May": 40, "June": 40}
 
 
 def test_a_satellites_number_is_not_an_animal(walk):
