@@ -90,7 +90,9 @@ def test_the_stork_moves_by_day(shared, on, tmp_path):
     assert hours.rate.isna().sum() == 7 and (hours.daylight[hours.rate.isna()] == 0).all()
     assert hours.rate_upper[hours.daylight == 0].max() < 17 / 24 < hours.rate_lower[10:14].min()
     assert run.summary()["animals"][0]["overview"]["daily_activity"] is None
-    shaded = [patch.get_x() for patch in run.plot("rhythm", **on).axes[0].patches if patch.get_facecolor()[3] == 1]
+    shaded = [
+        patch.get_x() for patch in run.plot("rhythm", **on).axes[0].patches if patch.get_facecolor()[3] == 1
+    ]
     assert shaded == [0, 1, 2, 3, 20, 21, 22, 23]
 
 
