@@ -13,7 +13,7 @@ from fmm_dask.model.observation import mixture
 from fmm_dask.model.paper import averaging
 from fmm_dask.model.paper.problem import Problem
 from fmm_dask.model.paper.warps import GRID
-from fmm_dask.model.sampler import diagnostics, recording, schedule
+from fmm_dask.model.sampler import diagnostics, gibbs, recording, schedule
 from fmm_dask.model.sampler.chain import Target
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.model.specification import Movement
@@ -210,7 +210,7 @@ def of_chains(
         "grade_scale": mixture.SCALES,
         "grade_lag": mixture.LAGS,
     }
-    attrs = {
+    attrs: dict[str, Any] = {
         "interval": interval,
         "centre": list(chains.centre_of(track)),
         "coupled": len(target.shape.axes) == 2,
@@ -220,6 +220,8 @@ def of_chains(
         "cell_width": grid.usual_width,
     }
     summaries = _summaries(settings, track, interval, 1.0, probability, posterior, draws, found, edges, band)
+    accepted, tried = (draws[name].sum((0, 1)).tolist() for name in ("accepted", "tried"))
+    attrs["acceptance"] = {step: a / t for step, a, t in zip(gibbs.STEPS, accepted, tried, strict=True) if t}
     return {"latent": Contents(latent, attrs=attrs)} | summaries
 
 

@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.numerics.compiled import compiled_in_place
+from fmm_dask.numerics.lanes import LANES, greatest, if_above, load, splat, total
+
+_NUMBERS = np.arange(float(LANES))
+_TURN = (3 - math.sqrt(5)) / 2  # the golden angle: half a turn would go to and fro between two points
 
 
 class Normal(NamedTuple):
@@ -32,17 +36,25 @@ def choose(probabilities: np.ndarray, uniform: float) -> int:
 
 
 @compiled_in_place
-def antithetic_step(odds: np.ndarray, old: int, uniform: float) -> int:
-    """A step that leaves these odds as they are, and keeps `old` as seldom as it can.
+def antithetic_step(odds: np.ndarray, old: int, phase: float) -> tuple[int, float]:
+    """A Gibbs step that keeps these odds, and seldom stays at `old`. Returns the new index and phase.
 
-    Laid round a circle, the odds are read half a turn on from a random point of `old`'s.
+    The odds, which fill whole groups of lanes, are laid round a circle. The step starts at the share `phase`
+    of the arc of `old`, and turns. The phase is uniform. Since it is kept from one step to the next, a rare
+    value comes up after even waits and not random ones, and the counts that the parameters see are steadier.
     """
-    before, total = 0.0, 0.0
-    for index in range(len(odds)):
-        before, total = before + odds[index] * (index < old), total + odds[index]
-    point, new = before + uniform * odds[old] + total / 2, 0
-    point -= total * (point >= total)
+    whole = most = before = 0.0
+    for group in range(len(odds) // LANES):
+        some = load(odds, group)
+        whole, most = whole + total(some), max(most, greatest(some))
+        before += total(if_above(splat(old - group * LANES), load(_NUMBERS, 0), some, 0.0))
+    point = phase * odds[old] + min(_TURN * whole, whole - most)
+    if point < odds[old]:
+        return old, point / odds[old]
+    point += before - whole * (point + before >= whole)
+    new, within = 0, point
     for index in range(len(odds) - 1):
         point -= odds[index]
         new += point >= 0
-    return new if odds[new] > 0 else old
+        within = point if point >= 0 else within
+    return (new, within / odds[new]) if within < odds[new] else (old, phase)

@@ -13,6 +13,7 @@ from fmm_dask.model.rate.cells import Grid, make_grid
 from fmm_dask.model.specification import MOVEMENT, SETTLE, ErrorParameters, Movement, prior_table
 from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.smoother import Process
+from fmm_dask.numerics.compiled import compiled
 from tests.reference import dense_switching
 
 # The chains run in these three.
@@ -45,6 +46,18 @@ CASES = [
         ]
     ),
 ]
+
+
+@compiled
+def _filter(model, forward):
+    steps.initialise(model.shape, model.observed[0], forward)
+    return switching.filter_cells(model, 0, len(model.state), forward, forward, True)
+
+
+def log_likelihood(model):
+    """Of the fixes after the first, less a constant."""
+    squares, determinant = _filter(model, np.empty(steps.lengths(model.shape)[1]))
+    return -0.5 * (squares + np.log(determinant))
 
 
 class Case(NamedTuple):
@@ -89,7 +102,7 @@ class Case(NamedTuple):
         return switching.Switching(shape, timeline, table, state, observed)
 
     def log_likelihood(self):
-        return switching.log_likelihood(self.model(), np.empty(steps.lengths(self.shape)[1]))
+        return log_likelihood(self.model())
 
     def changed(self, **parts):
         return self._replace(**parts)

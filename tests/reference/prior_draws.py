@@ -126,6 +126,8 @@ def draw_from_prior(template: Target, rng: np.random.Generator) -> tuple[Target,
         shares=shares,
         excursion_shares=excursion_shares,
         process=draw_rate_process(template.grid, len(template.ladder.steps), rng, template.ladder.rest),
+        state_phase=rng.random(len(template.grid.width)),
+        component_phase=rng.random(len(component)),
         inverse_mass_factor=(mixing * template.prior[:, 1] / 2)[template.informed],
         step_size=np.array([0.5]),
     )

@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.distributions import choose
 from fmm_dask.model.observation.stated import spread
 from fmm_dask.model.specification import EXCURSION_CLASSES, ErrorParameters
 from fmm_dask.model.statespace.steps import DRIFT_SD
 from fmm_dask.numerics.compiled import compiled_in_place
-from fmm_dask.numerics.lanes import LANES, greatest, if_above, load, splat, store, total
+from fmm_dask.numerics.lanes import LANES, greatest, if_above, load, store, total
 from fmm_dask.sensors import GPS
 
 # Each group of fixes has shares of its own: GPS, coarse fixes, and Argos classes B and Z.
@@ -75,6 +74,11 @@ def find_stale(xy: np.ndarray, stated: np.ndarray, resolution: float) -> np.ndar
     return repeats & (repeats.mean() <= 0.5) & (resolution**2 < _FINE_ROUNDING * stated[:, 0])
 
 
+def usual_gps_error(stated: np.ndarray, group: np.ndarray) -> float:
+    """The median stated sd of the GPS fixes."""
+    return float(np.median(spread(stated[group == GPS])))
+
+
 def make_fixes(
     xy: np.ndarray,
     stated: np.ndarray,
@@ -90,7 +94,7 @@ def make_fixes(
     arrays = np.array(xy, float, order="C"), np.array(stated, float, order="C"), group.astype(np.int8)
     stale, drift_sd = find_stale(xy, stated, resolution), 0.0
     if drift:
-        drift_sd = float(np.median(spread(stated[group == GPS])))
+        drift_sd = usual_gps_error(stated, group)
         # A drifting error changes so little between close fixes that even fine rounding makes repeats.
         moves = np.hypot(*np.diff(xy, axis=0).T)
         if not moves.all() and moves.any():
@@ -130,7 +134,7 @@ def gps_error(fixes: Fixes, parameters: ErrorParameters) -> GpsError:
 def usual_covariance(
     fixes: Fixes, parameters: ErrorParameters, gps: GpsError, fix: int
 ) -> tuple[float, float, float]:
-    """C."""
+    """The fix's C, as (var_x, cov_xy, var_y)."""
     if fixes.group[fix] == GPS:
         variance = 1.0 if fixes.stale[fix] else gps.variance
         stated, floor = fixes.stated[fix], fixes.resolution**2 * max(1 - variance, 0.0)
@@ -183,7 +187,7 @@ def observe_all(fixes: Fixes, parameters: ErrorParameters, component: np.ndarray
 
 
 @compiled_in_place
-def component_odds(allowed: np.ndarray, errors: np.ndarray, excursions: np.ndarray, out: np.ndarray) -> None:
+def prior_odds(allowed: np.ndarray, errors: np.ndarray, excursions: np.ndarray, out: np.ndarray) -> None:
     """A fix's prior, from the shares or counts of its group's errors and of the excursions' classes."""
     counted = 0.0
     for k in range(ERRORS):
@@ -196,23 +200,21 @@ def component_odds(allowed: np.ndarray, errors: np.ndarray, excursions: np.ndarr
 
 
 @compiled_in_place
-def draw_component(
+def weigh_components(
     fixes: Fixes,
     gps: GpsError,
     fix: int,
     elsewhere: tuple[float, float, float, float, float],
     usual: tuple[float, float, float],
-    shares: np.ndarray,
     odds: np.ndarray,
-    old: int,
-    uniform: float,
-) -> int:
-    """A Gibbs step from `old`, given where the other fixes place the animal. `odds` is scratch space."""
+) -> None:
+    """Turn the components' prior `odds` into posterior ones, given where the other fixes place the animal."""
     x, y, var_x, cov_xy, var_y = elsewhere
     own, before, whole = fixes.xy[fix], fixes.xy[max(fix - 1, 0)], 0.0
+    widest = odds[_WIDEST]
     for first in range(0, COMPONENTS, LANES):
-        if greatest(load(shares[first:], 0)) == 0:
-            store(odds[first:], 0, splat(0.0))
+        prior = load(odds[first:], 0)
+        if greatest(prior) == 0:
             continue
         lag = load(_LAGS[first:], 0) * int(fix > 0)
         xx, cross, yy = _widened(
@@ -223,20 +225,12 @@ def draw_component(
         east, north = own[0] - x - lag * (before[0] - x), own[1] - y - lag * (before[1] - y)
         inverse = 1 / (xx * yy - cross * cross)
         squares = (yy * east * east - 2 * cross * east * north + xx * north * north) * inverse
-        found = (
-            load(shares[first:], 0) * math.exp(-0.5 * min(squares, _NEGLIGIBLE_SQUARES)) * math.sqrt(inverse)
-        )
+        found = prior * math.exp(-0.5 * min(squares, _NEGLIGIBLE_SQUARES)) * math.sqrt(inverse)
         found = if_above(squares, _NEGLIGIBLE_SQUARES, 0.0, if_above(found, 0.0, found, 0.0))
         store(odds[first:], 0, found)
         whole += total(found)
-    if not whole > 0:
-        return _WIDEST * (shares[_WIDEST] > 0)
-    # As `antithetic_step`, but it stops early, since nearly every fix has the first component.
-    point = uniform * odds[old] + whole / 2
-    for component in range(old):
-        point += odds[component]
-    new = choose(odds, point - whole * (point >= whole))
-    return new if odds[new] > 0 else old
+    if not whole > 0:  # the fix is beyond them all
+        odds[_WIDEST if widest else 0] = 1.0
 
 
 def nearest(sizes: np.ndarray, ladder: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ after data augmentation, the durations on a lattice, and the coefficients by Met
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.model.distributions import antithetic_step
+from fmm_dask.model.distributions import choose
 from fmm_dask.model.rate.cells import Grid
 from fmm_dask.model.rate.hidden_markov import (
     RateProcess,
@@ -31,8 +32,14 @@ from fmm_dask.model.specification import (
     SHORTEST_DURATION,
     TOTAL_CONCENTRATION,
 )
-from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
 from fmm_dask.numerics.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
+
+_OF_STATE, _OF_REGIME = range(2)  # the durations
+_SPACINGS = 2.0, 15.0  # of their lattices, over the root of the cells: about a conditional sd
+_REGIME_TURNS = 0.25  # the share of sweeps that move the regimes' duration
+_LEAST_REFLECTED = 2.0  # shape; a gamma variable is too skewed below that
+_REDRAWN = 0.05  # of the steps, since a reflection alone would keep its distance from the mode
 
 
 def initial_process(grid: Grid, state: np.ndarray, states: int) -> RateProcess:
@@ -55,7 +62,7 @@ def _filter_regimes(
     usual = grid.state_duration
     own = (durations[0] - math.log(usual.median)) / usual.log_sd
     slow = (durations[1] - math.log(REGIME_DURATION.median)) / REGIME_DURATION.log_sd
-    value, one, other = -0.5 * (own * own + slow * slow), 0.5, 0.5
+    value, one, other = -0.5 * (own * own + slow * slow), splat(0.5), splat(0.5)
     for cell in range(len(process.state)):
         hold, stay, state = held_into(grid, holds, cell), held_into(grid, stays, cell), process.state[cell]
         kept, row = hold * int(state == process.state[cell - 1]), grid.design_row[cell]
@@ -64,34 +71,56 @@ def _filter_regimes(
         other = (switched + stay * other) * (kept + (1 - hold) * fresh[1, row, state])
         if least(one + other) < 1e-200:
             value, one, other = value + math.log(one + other), one / (one + other), other / (one + other)
-        shares[cell, 0], shares[cell, 1] = one, other
+        store(shares[cell], 0, one)
+        store(shares[cell], 1, other)
     shortest = math.log(SHORTEST_DURATION * grid.usual_width)
     return if_above(durations[0], shortest, value + math.log(one + other), -math.inf)
 
 
-@compiled
-def _update_durations_and_regimes(
-    grid: Grid, process: RateProcess, fresh: np.ndarray, rng: np.random.Generator
+@compiled_without_allocation
+def _draw_regimes(
+    grid: Grid,
+    process: RateProcess,
+    stays: np.ndarray,
+    shares: np.ndarray,
+    own: int,
+    rng: np.random.Generator,
 ) -> None:
-    """One duration moves along a lattice of values, a lane each, that is laid at random over its own."""
-    cells, which, old = len(process.state), int(rng.random() < 0.3), int(rng.random() * LANES)
-    spacing = (1.5 + 9 * which) * math.exp(2 * rng.random() ** 2) / math.sqrt(cells + 30)
-    durations, shares, odds = zeros((2,), splat(0.0)), zeros((cells, REGIMES), splat(0.0)), np.empty(LANES)
+    """Backwards, from the `shares` of the lane `own`. Regimes last, so one uniform serves for each spell."""
+    regime, lasted, uniform = 0, 1.0, rng.random()
+    for cell in range(len(process.regime) - 1, -1, -1):
+        stay = stays[grid.timeline.kind[cell]] if cell < len(process.regime) - 1 else 0.0
+        same = lane(shares[cell], regime, own) * (1 + stay)
+        lasted *= same / (same + lane(shares[cell], 1 - regime, own) * (1 - stay))
+        if lasted <= uniform:
+            regime, lasted, uniform = 1 - regime, 1.0, rng.random()
+        process.regime[cell] = regime
+
+
+@compiled
+def _update_duration(
+    grid: Grid, process: RateProcess, fresh: np.ndarray, which: int, rng: np.random.Generator
+) -> float:
+    """One duration, with the regimes integrated out, and then those. Returns 1 if the duration has moved.
+
+    A lattice of values, a lane each, is laid at random over its own, and it goes to the opposite quantile.
+    """
+    cells, old = len(process.state), int(rng.random() * LANES)
+    spacing = _SPACINGS[which] * math.exp(rng.random() ** 2) / math.sqrt(cells + 30)
+    durations, shares, odds = zeros((2,), splat(0.0)), np.empty((cells, REGIMES * LANES)), np.empty(LANES)
     durations[0], durations[1] = process.log_duration[0], process.log_duration[1]
     for number in range(LANES):
         set_lane(durations, which, number, process.log_duration[which] + (number - old) * spacing)
     density = _filter_regimes(grid, process, fresh, durations, shares)
     density = if_above(density, -math.inf, density, -math.inf)
     store(odds, 0, math.exp(density - greatest(density)))
-    chosen = antithetic_step(odds, old, rng.random())
+    above = rng.random() * odds[old]
+    for number in range(old + 1, LANES):
+        above += odds[number]
+    chosen = choose(odds, above)
     process.log_duration[which] = lane(durations, which, chosen)
-    stays = survival(grid.timeline.widths, process.log_duration[1])
-    for cell in range(cells - 1, -1, -1):
-        one, other = lane(shares[cell], 0, chosen), lane(shares[cell], 1, chosen)
-        if cell < cells - 1:
-            stay, after = held_into(grid, stays, cell + 1), process.regime[cell + 1]
-            one, other = one * (1 + stay * (1 - 2 * after)), other * (1 - stay * (1 - 2 * after))
-        process.regime[cell] = rng.random() * (one + other) >= one
+    _draw_regimes(grid, process, survival(grid.timeline.widths, process.log_duration[1]), shares, chosen, rng)
+    return 1.0 if chosen != old else 0.0
 
 
 @compiled
@@ -126,49 +155,111 @@ def _part(state: int, states: int, rest: int) -> float:
     return (SHARP_ODDS if state == states - 1 else 1.0) / (1 + SHARP_ODDS)
 
 
+class _Afresh(NamedTuple):
+    """Counts of the cells whose state was drawn afresh. The weights and coefficients depend on no more."""
+
+    by_row: np.ndarray  # (regime, design row)
+    by_state: np.ndarray  # (regime, state)
+    heights: np.ndarray  # (design row,) their sum
+
+
 @compiled
-def update_prior(grid: Grid, process: RateProcess, rest: int, rng: np.random.Generator) -> None:
-    """Draw everything but the states. `rest` is the last of those that rest."""
-    odds, states = transition_probabilities(grid, process).fresh, process.weight.shape[1]
-    _update_durations_and_regimes(grid, process, odds, rng)
-    transitions = Transitions(odds, survival(grid.timeline.widths, process.log_duration[0]))
-    # Given which states were drawn afresh, the weights and the coefficients depend on a few counts.
-    fresh, counts = np.zeros((REGIMES, len(grid.design))), np.zeros((REGIMES, states))
-    heights, draws = np.zeros(len(grid.design)), 0
+def _draw_afresh(
+    grid: Grid, process: RateProcess, transitions: Transitions, rng: np.random.Generator
+) -> _Afresh:
+    rows, states = len(grid.design), process.weight.shape[1]
+    counts = np.zeros((REGIMES, rows, states), np.int32)
     for cell in range(len(process.state)):
-        state, regime, row = process.state[cell], process.regime[cell], grid.design_row[cell]
-        hold = held_into(grid, transitions.hold, cell) * (state == process.state[cell - 1])
-        if hold == 0 or rng.random() * transition_into(grid, process, transitions, cell, state) >= hold:
-            fresh[regime, row] += 1
-            counts[regime, state] += 1
-            heights[row] += height(state, states)
-            draws += 1
+        state = process.state[cell]
+        held = held_into(grid, transitions.hold, cell) * (state == process.state[cell - 1])
+        is_fresh = rng.random() * transition_into(grid, process, transitions, cell, state) >= held
+        counts[process.regime[cell], grid.design_row[cell], state] += is_fresh
+    afresh = _Afresh(np.zeros((REGIMES, rows)), np.zeros((REGIMES, states)), np.zeros(rows))
+    for regime in range(REGIMES):
+        for row in range(rows):
+            for state in range(states):
+                afresh.by_row[regime, row] += counts[regime, row, state]
+                afresh.by_state[regime, state] += counts[regime, row, state]
+                afresh.heights[row] += counts[regime, row, state] * height(state, states)
+    return afresh
+
+
+@compiled_in_place
+def reflect_gamma(shape: float, old: float, rng: np.random.Generator) -> float:
+    """An over-relaxed Metropolis step for a standard gamma variable, whose cube root is nearly normal."""
+    if shape < _LEAST_REFLECTED or rng.random() < _REDRAWN:
+        return rng.standard_gamma(shape)
+    before = old ** (1 / 3)
+    after = 2 * (shape - 1 / 3) ** (1 / 3) - before
+    if (
+        after > 0
+        and (3 * shape - 1) * math.log(after / before) + old - after**3 > -rng.standard_exponential()
+    ):
+        return after**3
+    return old
+
+
+@compiled
+def _update_weights(
+    grid: Grid, process: RateProcess, afresh: _Afresh, rest: int, rng: np.random.Generator
+) -> None:
+    states = process.weight.shape[1]
     tilts = tilts_of(grid.design, process.coefficients, states)
     for regime in range(REGIMES):
         # One gamma variable per row stands in for its normalising sum, which makes the weights conjugate.
-        exposure = np.zeros(states)
+        weight, exposure = process.weight[regime], np.zeros(states)
         for row in range(len(tilts)):
-            if fresh[regime, row]:
-                waited = rng.standard_gamma(fresh[regime, row]) / dot(process.weight[regime], tilts[row])
+            if afresh.by_row[regime, row]:
+                waited = rng.standard_gamma(afresh.by_row[regime, row]) / dot(weight, tilts[row])
                 for state in range(states):
                     exposure[state] += waited * tilts[row, state]
         first = 0
         while first < states:
             end = _end_of_sharing(first, states, rest)
-            shape, rate = 0.0, 1.0
+            shape, rate, total = 0.0, 1.0, 0.0
             for state in range(first, end):
-                shape += TOTAL_CONCENTRATION / states + counts[regime, state]
+                shape += TOTAL_CONCENTRATION / states + afresh.by_state[regime, state]
                 rate += _part(state, states, rest) * exposure[state]
-            total = max(rng.standard_gamma(shape) / rate, 1e-12)
+                total += weight[state]
+            total = max(reflect_gamma(shape, total * rate, rng) / rate, 1e-12)
             for state in range(first, end):
-                process.weight[regime, state] = _part(state, states, rest) * total
+                weight[state] = _part(state, states, rest) * total
             first = end
+
+
+@compiled
+def _update_coefficients(
+    grid: Grid, process: RateProcess, afresh: _Afresh, rng: np.random.Generator
+) -> float:
+    """Returns the share of them that moved."""
+    fresh, heights, draws, moved = afresh.by_row, afresh.heights, 0.0, 0
+    for count in afresh.by_state.flat:
+        draws += count
     current = _log_coefficient_posterior(grid, process, fresh, heights)
     for term in range(len(process.coefficients)):
         old = process.coefficients[term]
         process.coefficients[term] += rng.standard_normal() * 5 / math.sqrt(draws + 5)
         tried = _log_coefficient_posterior(grid, process, fresh, heights)
         if tried - current > -rng.standard_exponential():
-            current = tried
+            current, moved = tried, moved + 1
         else:
             process.coefficients[term] = old
+    return moved / len(process.coefficients)
+
+
+@compiled
+def update_prior(
+    grid: Grid, process: RateProcess, rest: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Draw everything but the states, of which `rest` is the last that rests.
+
+    Returns the acceptance of the durations and of the coefficients.
+    """
+    fresh = transition_probabilities(grid, process).fresh
+    if rng.random() < _REGIME_TURNS:
+        _update_duration(grid, process, fresh, _OF_REGIME, rng)
+    moved = _update_duration(grid, process, fresh, _OF_STATE, rng)
+    transitions = Transitions(fresh, survival(grid.timeline.widths, process.log_duration[0]))
+    afresh = _draw_afresh(grid, process, transitions, rng)
+    _update_weights(grid, process, afresh, rest, rng)
+    return moved, _update_coefficients(grid, process, afresh, rng)

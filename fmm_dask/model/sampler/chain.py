@@ -40,6 +40,8 @@ class Chain(NamedTuple):
     shares: np.ndarray  # (group, component)
     excursion_shares: np.ndarray  # (class,)
     process: RateProcess
+    state_phase: np.ndarray  # (cell,) see `antithetic_step`
+    component_phase: np.ndarray  # (fix,)
     # For Hamiltonian Monte Carlo, tuned during warm-up and then fixed.
     inverse_mass_factor: np.ndarray  # (informed parameter, parameter) L' of the inverse mass matrix L L'
     step_size: np.ndarray  # (1,)

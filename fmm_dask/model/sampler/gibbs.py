@@ -9,6 +9,7 @@ typical fix intervals.
 import math
 from contextvars import copy_context
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fmm_dask.model.rate.hidden_markov import survival, transition_probabilities
 from fmm_dask.model.rate.prior import update_prior
 from fmm_dask.model.sampler import parameter_moves
 from fmm_dask.model.sampler.chain import Chain, Target
-from fmm_dask.model.sampler.error_moves import sweep_errors
+from fmm_dask.model.sampler.error_moves import draw_shares, fill_urns
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.window_moves import sweep_windows
 from fmm_dask.model.statespace import steps
@@ -26,7 +27,21 @@ from fmm_dask.numerics.cache import meanwhile
 from fmm_dask.numerics.compiled import compile_callee, compiled
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
-_CUTS = (0.0, 1e3, 0.3, 3.0)
+_CUTS = (0.0, 0.3, 0.0, 10.0)
+_WINDOW_SWEEPS = 4  # from each sweep of the windows to the next
+
+STEPS = ("durations", "coefficients", "states", "components", "windows", "parameters", "kernel")
+_DURATIONS, _COEFFICIENTS, _STATES, _COMPONENTS, _WINDOWS, _PARAMETERS, _KERNEL = range(len(STEPS))
+
+
+class Sweeps(NamedTuple):
+    """What some sweeps report."""
+
+    log_posterior: np.ndarray  # (sweep,)
+    acceptance: (
+        np.ndarray
+    )  # (sweep, step) the share of what a step tried that moved; NaN where it did not run
+    curvature: np.ndarray  # at the end, while tuning; see `parameter_moves.find_curvature`
 
 
 @compiled
@@ -34,44 +49,49 @@ def _sweeps(
     target: Target,
     chain: Chain,
     model: Switching,
-    lengths: tuple[int, int],
+    messages: tuple[np.ndarray, np.ndarray, int],
     first: int,
     hidden: bool,
     tuning: float,
-    trace: np.ndarray,
-    curvature: np.ndarray,
+    out: Sweeps,
     rng: np.random.Generator,
 ) -> None:
     grid, process, states = target.grid, chain.process, len(target.ladder.steps)
-    work, blocks = make_workspace(model, *lengths), find_blocks(grid.timeline, process.state, states)
-    batch = parameter_moves.make_batch(model, blocks, lengths[0])
+    work, blocks = make_workspace(model, grid, *messages), find_blocks(grid.timeline, process.state, states)
+    batch = parameter_moves.make_batch(model, blocks, len(work.forward))
     parameter_moves.set_batch(target, chain, chain.kernel[0], chain.theta, np.empty(0, np.int64), batch)
-    parameter_moves.adopt_first(batch, model)
-    for number in range(first, first + len(trace)):
-        update_prior(grid, process, target.ladder.rest, rng)
-        cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
-        transitions = transition_probabilities(grid, process)
-        bonds = survival(grid.timeline.widths, -math.log(cuts))
+    parameter_moves.adopt_first(target, chain, batch, model)
+    for number in range(first, first + len(out.log_posterior)):
+        accepted = out.acceptance[number - first]
+        accepted[_DURATIONS], accepted[_COEFFICIENTS] = update_prior(grid, process, target.ladder.rest, rng)
         if hidden:
-            sweep_errors(target, chain, model, work, rng)
-            sweep_states(model, work, grid, process, transitions, bonds, rng)
-            if number % 4 == 1 and len(target.windows):
-                sweep_windows(target, chain, model, work, transitions, rng)
+            cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
+            bonds = survival(grid.timeline.widths, -math.log(cuts))
+            transitions, urns = transition_probabilities(grid, process), fill_urns(target, chain)
+            accepted[_STATES], accepted[_COMPONENTS] = sweep_states(
+                model, work, grid, process, transitions, bonds, chain.state_phase, urns, rng
+            )
+            draw_shares(urns, chain, rng)
+            if number % _WINDOW_SWEEPS == 1 and len(target.windows):
+                accepted[_WINDOWS] = sweep_windows(target, chain, model, work, transitions, rng)
             batch = parameter_moves.with_blocks(batch, find_blocks(grid.timeline, process.state, states))
         parameter_moves.draw_uninformed(target, chain.theta, rng)
-        value = parameter_moves.update_theta(target, chain, model, batch, number, tuning, rng)
+        value, accepted[_PARAMETERS] = parameter_moves.update_theta(
+            target, chain, model, batch, number, tuning, rng
+        )
         if len(target.log_kernel_prior) > 1:
-            value = parameter_moves.update_kernel(target, chain, model, batch, value, rng)
-        trace[number - first] = value
+            value, accepted[_KERNEL] = parameter_moves.update_kernel(target, chain, model, batch, value, rng)
+        out.log_posterior[number - first] = value
     if tuning:
-        parameter_moves.find_curvature(target, chain, batch, curvature)
+        parameter_moves.find_curvature(target, chain, batch, out.curvature)
 
 
-def _compile_later_moves(target: Target, chain: Chain, model: Switching, rng: np.random.Generator) -> None:
+def _compile_later_moves(
+    target: Target, chain: Chain, model: Switching, messages: tuple, rng: np.random.Generator
+) -> None:
     """Another process is compiling `_sweeps` from its beginning, and will find these ready."""
-    work = compile_callee(make_workspace, model, 0, 0)
+    work = compile_callee(make_workspace, model, target.grid, *messages)
     transitions = compile_callee(transition_probabilities, target.grid, chain.process)
-    compile_callee(sweep_errors, target, chain, model, work, rng)
     compile_callee(sweep_windows, target, chain, model, work, transitions, rng)
     blocks = compile_callee(find_blocks, model.timeline, model.state, 0)
     batch = compile_callee(parameter_moves.make_batch, model, blocks, 0)
@@ -87,22 +107,16 @@ def run_sweeps(
     tuning: float,
     rng: np.random.Generator,
     hidden: bool = True,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Advance by `count` sweeps, numbered from `first`. Without `hidden`, the states and components stay.
-
-    Returns each one's log posterior, and while `tuning` the curvature at the end.
-    """
-    (transition, *messages), timeline, ladder = (
-        steps.lengths(target.shape),
-        target.grid.timeline,
-        target.ladder,
-    )
-    table = np.empty((len(timeline.widths), len(ladder.steps), transition))
+) -> Sweeps:
+    """Advance by `count` sweeps, numbered from `first`. Without `hidden`, the states and components stay."""
+    (transition, forward, backward), timeline = steps.lengths(target.shape), target.grid.timeline
+    table = np.empty((len(timeline.widths), len(target.ladder.steps), transition))
     observed = np.empty((len(chain.component), steps.OBSERVATION))
     model = Switching(target.shape, timeline, table, chain.process.state, observed)
-    trace, curvature = np.empty(count), np.full((len(chain.inverse_mass_factor),) * 2, np.nan)
+    messages = np.empty((len(model.state) + 1, backward)), np.empty((len(observed), backward)), forward
+    curvature = np.full((len(chain.inverse_mass_factor),) * 2, np.nan)
+    out = Sweeps(np.empty(count), np.full((count, len(STEPS)), np.nan), curvature)
     context = copy_context()
-    context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, rng))
-    lengths = messages[0], messages[1]
-    context.run(_sweeps, target, chain, model, lengths, first, hidden, tuning, trace, curvature, rng)
-    return trace, curvature
+    context.run(meanwhile.set, partial(_compile_later_moves, target, chain, model, messages, rng))
+    context.run(_sweeps, target, chain, model, messages, first, hidden, tuning, out, rng)
+    return out

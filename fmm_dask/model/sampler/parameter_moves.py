@@ -6,6 +6,8 @@ Hamiltonian Monte Carlo is exact for any gradient that depends on theta alone, s
 One pass of the filter gives the value and seven of them, a lane each. A trajectory lasts nearly half a
 period, and so ends on the far side of the conditional: the hidden states hold theta far more tightly than the
 fixes do, and only such over-relaxation moves it quickly.
+
+A *direction* is a row of the inverse mass matrix's factor, and so about one conditional sd long.
 """
 
 import math
@@ -14,18 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.model.kernels.dynamics import make_systems
-from fmm_dask.model.observation.mixture import observe_all
+from fmm_dask.model.observation import mixture
+from fmm_dask.model.observation.mixture import Fixes
 from fmm_dask.model.sampler.chain import Chain, Target, errors_of, movement_of
-from fmm_dask.model.specification import PARAMETERS
-from fmm_dask.model.statespace import switching
+from fmm_dask.model.specification import PARAMETERS, RANGE_TIME, SCALE
+from fmm_dask.model.statespace import steps, switching
 from fmm_dask.model.statespace.blocks import Blocks, in_blocks, multiply, table_rows
 from fmm_dask.model.statespace.switching import Switching
-from fmm_dask.numerics.compiled import compiled, compiled_in_place
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
 from fmm_dask.numerics.lanes import LANES, lane, set_lane, splat, store, zeros
 
 _SLOPES = LANES - 1
 _LONGEST_STEP = 0.75
-_ALWAYS_MOVED = 5  # the first directions, of the parameters that mix slowest; the others take turns
+# The directions of the scale, the range and the first error factor, on which the reported figures hang.
+_ALWAYS_MOVED = SCALE, RANGE_TIME, RANGE_TIME + 1
 _LEAPS = 4
 _ACCEPTANCE = 0.8
 _DELTA, _SECANT = 1e-3, 0.3  # along a direction: for the gradient, and for the curvature
@@ -33,10 +37,10 @@ _MOST_BOUNCES = 20
 
 
 class Batch(NamedTuple):
-    """Eight models that differ in theta, as arrays of lanes."""
+    """A batch of eight values of theta, and their models, as arrays of lanes."""
 
     theta: np.ndarray
-    model: Switching
+    model: Switching  # with room for one fix at a time, since all would overflow the processor's cache
     forward: np.ndarray
     blocks: Blocks  # of the present hidden states
 
@@ -46,7 +50,7 @@ def make_batch(model: Switching, blocks: Blocks, forward: int) -> Batch:
     like, (_, states, entries) = splat(0.0), model.transitions.shape
     table, observed = (
         zeros((table_rows(model.timeline, states), states, entries), like),
-        zeros(model.observed.shape, like),
+        zeros((1, steps.OBSERVATION), like),
     )
     wide = Switching(model.shape, model.timeline, table, model.state, observed)
     return Batch(zeros((PARAMETERS,), like), in_blocks(wide, blocks), zeros((forward,), like), blocks)
@@ -59,7 +63,7 @@ def with_blocks(batch: Batch, blocks: Blocks) -> Batch:
 
 @compiled_in_place
 def log_prior(prior: np.ndarray, theta: np.ndarray) -> float:
-    """Within the bounds."""
+    """The log density of theta's normal priors, less a constant. Callers keep theta within the bounds."""
     value = 0.0
     for k in range(PARAMETERS):
         distance = (theta[k] - prior[k, 0]) / prior[k, 1]
@@ -83,19 +87,34 @@ def set_batch(
     systems = make_systems(shape, target.kernels, kernel, target.ladder, movement_of(batch.theta), errors)
     switching.tabulate(shape, wide.timeline, systems, wide.transitions)
     multiply(shape, batch.blocks, wide.transitions)
-    observe_all(target.fixes, errors, chain.component, wide.observed)
 
 
-@compiled_in_place
-def _copy_first_lane(wide: np.ndarray, out: np.ndarray) -> None:
-    for place in range(out.size):
-        out.flat[place] = lane(wide, place, 0)
+@compiled_without_allocation
+def adopt_first(target: Target, chain: Chain, batch: Batch, model: Switching) -> None:
+    """Bring `model` up to date, once the chain has the parameters of the batch's first lane."""
+    for place in range(model.transitions.size):
+        model.transitions.flat[place] = lane(batch.model.transitions, place, 0)
+    mixture.observe_all(target.fixes, errors_of(chain.theta), chain.component, model.observed)
 
 
-@compiled_in_place
-def adopt_first(batch: Batch, model: Switching) -> None:
-    _copy_first_lane(batch.model.transitions, model.transitions)
-    _copy_first_lane(batch.model.observed, model.observed)
+@compiled_without_allocation
+def _log_likelihood(fixes: Fixes, component: np.ndarray, batch: Batch) -> float:
+    """Of the fixes after the first, less a constant, by the prediction-error decomposition."""
+    model, forward, errors = batch.model, batch.forward, errors_of(batch.theta)
+    gps, observed = mixture.gps_error(fixes, errors), model.observed[0]
+    mixture.observe(fixes, gps, 0, component[0], mixture.usual_covariance(fixes, errors, gps, 0), observed)
+    steps.initialise(model.shape, observed, forward)
+    squares, determinant = 0.0, 1.0
+    for block in range(len(model.state)):
+        switching.predict(model, block, forward, forward)
+        fix = model.timeline.fix_at[block]
+        if fix >= 0:
+            usual = mixture.usual_covariance(fixes, errors, gps, fix)
+            mixture.observe(fixes, gps, fix, component[fix], usual, observed)
+            squares, determinant = switching.measurement_update(
+                model.shape, fix, observed, forward, squares, determinant
+            )
+    return -0.5 * (squares + math.log(determinant))
 
 
 @compiled
@@ -114,7 +133,7 @@ def log_posterior(
     store(
         values,
         0,
-        log_prior(target.prior, batch.theta) + switching.log_likelihood(batch.model, batch.forward),
+        log_prior(target.prior, batch.theta) + _log_likelihood(target.fixes, chain.component, batch),
     )
     for slope in range(len(moved)):
         gradient[slope] = (values[slope + 1] - values[0]) / _DELTA
@@ -139,7 +158,7 @@ def find_curvature(target: Target, chain: Chain, batch: Batch, out: np.ndarray) 
 
 
 @compiled
-def _drift(
+def _move_within(
     bounds: np.ndarray,
     directions: np.ndarray,
     moved: np.ndarray,
@@ -171,6 +190,18 @@ def _drift(
 
 
 @compiled
+def _directions_to_move(count: int, number: int) -> np.ndarray:
+    """The lanes hold seven of the `count` directions. Beyond those that always move, they take turns."""
+    moved, always = np.empty(_SLOPES, np.int64), len(_ALWAYS_MOVED)
+    for slope in range(always):
+        moved[slope] = _ALWAYS_MOVED[slope]
+    for slope in range(always, _SLOPES):
+        other = 1 + (number * (_SLOPES - always) + slope) % (count - always)
+        moved[slope] = other if other < RANGE_TIME else other + 2
+    return moved
+
+
+@compiled
 def update_theta(
     target: Target,
     chain: Chain,
@@ -179,21 +210,16 @@ def update_theta(
     number: int,
     tuning: float,
     rng: np.random.Generator,
-) -> float:
-    """One trajectory, the `number`th. Keeps `model` up to date, and returns the log posterior."""
-    moved, momentum, gradient = np.empty(_SLOPES, np.int64), np.empty(_SLOPES), np.empty(_SLOPES)
-    others, kernel, theta, energy = (
-        len(chain.inverse_mass_factor) - _ALWAYS_MOVED,
-        chain.kernel[0],
-        chain.theta.copy(),
-        0.0,
+) -> tuple[float, float]:
+    """The `number`th trajectory. Keeps `model` up to date. Returns the log posterior and the acceptance."""
+    moved, momentum, gradient = (
+        _directions_to_move(len(chain.inverse_mass_factor), number),
+        np.empty(_SLOPES),
+        np.empty(_SLOPES),
     )
+    kernel, theta, energy = chain.kernel[0], chain.theta.copy(), 0.0
     for slope in range(_SLOPES):
-        turn = (number * (_SLOPES - _ALWAYS_MOVED) + slope) % others
-        moved[slope], momentum[slope] = (
-            slope if slope < _ALWAYS_MOVED else _ALWAYS_MOVED + turn,
-            rng.standard_normal(),
-        )
+        momentum[slope] = rng.standard_normal()
         energy += momentum[slope] ** 2 / 2
     # Now and then a short step frees a chain from where the posterior is unusually narrow.
     step = chain.step_size[0] * (0.75 + 0.4 * rng.random()) * (0.3 if rng.random() < 0.1 else 1.0)
@@ -203,7 +229,7 @@ def update_theta(
         current = current if leap else tried
         for slope in range(_SLOPES):
             momentum[slope] += gradient[slope] * (step if 0 < leap < _LEAPS else step / 2)
-        if leap < _LEAPS and not _drift(
+        if leap < _LEAPS and not _move_within(
             target.bounds, chain.inverse_mass_factor, moved, theta, momentum, step
         ):
             tried = -math.inf
@@ -216,26 +242,26 @@ def update_theta(
         chain.step_size[0] * math.exp(tuning * (probability - _ACCEPTANCE)), _LONGEST_STEP
     )
     if rng.random() >= probability:
-        return current
+        return current, probability
     for k in range(PARAMETERS):
         chain.theta[k] = theta[k]
-    adopt_first(batch, model)
-    return tried
+    adopt_first(target, chain, batch, model)
+    return tried, probability
 
 
 @compiled
 def update_kernel(
     target: Target, chain: Chain, model: Switching, batch: Batch, current: float, rng: np.random.Generator
-) -> float:
-    """A Metropolis step to another kernel, from the log posterior `current`. Returns the new one."""
+) -> tuple[float, float]:
+    """A Metropolis step to another kernel, from the log posterior `current`. Returns as `update_theta`."""
     others = len(target.log_kernel_prior) - 1
     kernel = (chain.kernel[0] + 1 + int(rng.random() * others)) % (others + 1)
     tried = log_posterior(target, chain, kernel, chain.theta, np.empty(0, np.int64), batch, np.empty(0))
     if not tried - current > -rng.standard_exponential():
-        return current
+        return current, 0.0
     chain.kernel[0] = kernel
-    adopt_first(batch, model)
-    return tried
+    adopt_first(target, chain, batch, model)
+    return tried, 1.0
 
 
 @compiled_in_place

@@ -5,7 +5,6 @@ reported. Those are worked out from a path drawn with it, or averaged over its t
 """
 
 import math
-from copy import deepcopy
 
 import numpy as np
 
@@ -14,10 +13,12 @@ from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.observation import excursions
 from fmm_dask.model.observation.mixture import ERRORS
 from fmm_dask.model.paper.averaging import rate_band
+from fmm_dask.model.sampler import path_measures
 from fmm_dask.model.sampler.chain import Chain, Target
-from fmm_dask.model.sampler.gibbs import run_sweeps
+from fmm_dask.model.sampler.gibbs import Sweeps, run_sweeps
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.schedule import Schedule
+from fmm_dask.model.sampler.starting import pack, unpack
 from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT, RETURN, ErrorParameters, Movement
 from fmm_dask.model.statespace import smoother, steps, switching
 from fmm_dask.model.statespace.pieces import at_every_edge
@@ -26,7 +27,6 @@ from fmm_dask.sensors import GPS
 
 CHAINS = 4
 _PROBES = 20  # evenly spread times, at which activity and the path, east and north in turn, are diagnosed
-_SHORTEST_BLOCK, _MOST_BLOCKS = 4.0, 32  # typical intervals; of the step's bootstrap
 _RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))
 
 Arrays = dict[str, np.ndarray]
@@ -34,23 +34,28 @@ Arrays = dict[str, np.ndarray]
 
 def sample_round(target: Target, chain: Chain, draws: int, thinning: int, rng: np.random.Generator) -> Arrays:
     """Advance the chain, and return its draws stacked by name."""
-    grid, passed = target.grid, []
-    at_edges = smoother.Smoother(at_every_edge(grid.timeline, grid.edges))
-    for draw in range(draws):
-        log_posterior = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)[0][-1]
-        passed.append((deepcopy(chain), log_posterior))
-    # Between the sweeps, each would find its code gone from the processor's cache.
-    records = []
+    at_edges, records = smoother.Smoother(at_every_edge(target.grid.timeline, target.grid.edges)), []
+    readout = smoother.make_readout(LANES, len(target.grid.edges), paths=4)
+    # Branches start as copies of one chain, and should part at once.
+    rng.random(out=chain.state_phase)
+    rng.random(out=chain.component_phase)
     for first in range(0, draws, LANES):
-        chains, values = zip(*passed[first : first + LANES], strict=True)
-        systems = [systems_of(target, own) for own in chains]
-        latents = [draw_latent(target, *pair, rng) for pair in zip(chains, systems, strict=True)]
-        readout = smoother.make_readout(len(chains), len(grid.edges), paths=4)
-        at_edges.run((process_of(target, *pair) for pair in zip(chains, latents, strict=True)), readout, rng)
-        for own, system, latent, motion, value in zip(
-            chains, systems, latents, readout.paths, values, strict=True
-        ):
-            records.append(_record(target, own, system, latent, motion, rng) | {"log_posterior": value})
+        chains, drawn = [], []
+        for draw in range(first, min(first + LANES, draws)):
+            sweeps = run_sweeps(target, chain, draw * thinning, thinning, 0.0, rng)
+            chains.append(unpack(pack(chain)))
+            drawn.append(_of_sweeps(sweeps))
+        # Between the sweeps, each draw would find this code gone from the processor's cache.
+        for own, record in zip(chains, drawn, strict=True):
+            systems = systems_of(target, own)
+            record |= (
+                _of_chain(own)
+                | _at_average_activity(target, own, systems)
+                | draw_latent(target, own, systems, rng)
+            )
+        at_edges.run((process_of(target, *pair) for pair in zip(chains, drawn, strict=True)), readout, rng)
+        for own, record, motion in zip(chains, drawn, readout.paths, strict=False):
+            records.append(record | _of_path(target, own, motion, rng))
     return {name: np.array([record[name] for record in records]) for name in records[0]}
 
 
@@ -83,21 +88,6 @@ def draw_latent(target: Target, chain: Chain, systems: np.ndarray, rng: np.rando
     }
 
 
-def _norms(vectors: np.ndarray) -> np.ndarray:
-    return np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2)  # np.hypot takes several times as long
-
-
-def _usual_step(times: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> float:
-    """The root mean square step per axis over an interval, by a Bayesian bootstrap of blocks of time.
-
-    That of the path itself would have the narrow limits of a measurement, and not those of a parameter.
-    """
-    blocks = int(np.clip(times[-1] / _SHORTEST_BLOCK, 2, _MOST_BLOCKS))
-    starts = np.linspace(0, max(times[-1] - 1, 0), blocks * math.ceil(len(times) / blocks))
-    steps = [np.interp(starts + 1, times, axis) - np.interp(starts, times, axis) for axis in path.T]
-    return math.sqrt(np.square(steps).reshape(2, blocks, -1).mean((0, 2)) @ rng.dirichlet(np.ones(blocks)))
-
-
 def process_of(target: Target, chain: Chain, latent: Arrays) -> smoother.Process:
     shape = target.shape
     if target.fixes.excursion_sd.any():
@@ -110,30 +100,16 @@ def process_of(target: Target, chain: Chain, latent: Arrays) -> smoother.Process
     )
 
 
-def _path_length(target: Target, chain: Chain, chords: np.ndarray, velocity: np.ndarray) -> float:
-    """By the speed at each cell's end. A return is straight, and a Brownian path has no speed."""
-    if target.kernels.family[chain.kernel[0]] == Family.BROWNIAN:
-        return chords.sum()
-    lengths = _norms(velocity[1:]) * target.grid.width
-    return (np.where(chain.process.state == RETURN, chords, lengths) if target.shape.base else lengths).sum()
-
-
-def _record(
-    target: Target,
-    chain: Chain,
-    systems: np.ndarray,
-    latent: Arrays,
-    motion: np.ndarray,
-    rng: np.random.Generator,
-) -> dict:
-    fixes, grid, (path, velocity) = target.fixes, target.grid, np.hsplit(motion, 2)
-    lengths, moves = _norms(np.diff(path, axis=0)), grid.width > 0
-    probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
-    coarse = fixes.group != GPS
-    missed = _norms(fixes.xy[coarse] - path[grid.first_cell[coarse]])
+def _of_sweeps(sweeps: Sweeps) -> dict:
     return {
-        **latent,
-        **_at_average_activity(target, chain, systems),
+        "log_posterior": sweeps.log_posterior[-1],
+        "accepted": np.nansum(sweeps.acceptance, axis=0),
+        "tried": np.isfinite(sweeps.acceptance).sum(0),
+    }
+
+
+def _of_chain(chain: Chain) -> dict:
+    return {
         "kernel": chain.kernel[0],
         "shares": chain.shares,
         "error_parameters": chain.theta[MOVEMENT:],
@@ -142,12 +118,26 @@ def _record(
         "regime": chain.process.regime,
         "weights": chain.process.weight / chain.process.weight.sum(1, keepdims=True),
         "durations": np.exp(chain.process.log_duration),
-        "step_sd": _usual_step(grid.edges, path, rng),
-        "distance": _path_length(target, chain, lengths, velocity),
-        "rate": (lengths[moves] / grid.width[moves] * (grid.edges[-1] / lengths.sum())).astype(np.float32),
-        "path": path[probed, np.arange(_PROBES) % 2],
-        "activity": lengths[probed - 1] / lengths.sum(),
-        "coarse_error": np.median(missed) / _RAYLEIGH_MEDIAN if coarse.any() else math.nan,
+    }
+
+
+def _of_path(target: Target, chain: Chain, motion: np.ndarray, rng: np.random.Generator) -> dict:
+    """`motion` is a drawn position and velocity at each edge."""
+    grid, coarse = target.grid, np.flatnonzero(target.fixes.group != GPS)
+    # A return is straight, and a Brownian path has no speed.
+    straight = chain.process.state == (RETURN if target.shape.base else -1)
+    straight |= target.kernels.family[chain.kernel[0]] == Family.BROWNIAN
+    chords, length = path_measures.chords_and_length(grid.width, motion, straight)
+    probed = np.searchsorted(grid.edges, grid.edges[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
+    missed = np.hypot(*(target.fixes.xy[coarse] - motion[grid.first_cell[coarse], :2]).T)
+    moves, shares = grid.width > 0, chords / chords.sum()
+    return {
+        "step_sd": path_measures.usual_step(grid.edges, motion, rng),
+        "distance": length,
+        "rate": (shares[moves] / grid.width[moves] * grid.edges[-1]).astype(np.float32),
+        "path": motion[probed, np.arange(_PROBES) % 2],
+        "activity": shares[probed - 1],
+        "coarse_error": np.median(missed) / _RAYLEIGH_MEDIAN if len(coarse) else math.nan,
     }
 
 

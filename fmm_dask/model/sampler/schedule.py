@@ -15,11 +15,11 @@ from fmm_dask.model.sampler.diagnostics import POOR_ESS
 
 _LONG = 1000  # fixes
 # Of each chain, for a short track and a long one: the draws kept, and the sweeps before the first check.
-# A draw costs two or three sweeps, and closer ones would be nearly alike.
-_SHORT_START, _LONG_START = (124, 496), (100, 300)
+# A draw costs about a sweep, and closer ones would be nearly alike.
+_SHORT_START, _LONG_START = (124, 372), (100, 300)
 _GROWTH = 1.25  # of the sweeps so far, from each check to the next
-_WARM_UP = 192
 # A start wears off exponentially, and must do so to within a posterior sd, which shrinks with the fixes.
+_WARM_UP_FIXES, _WARM_UP_SWEEPS = (2500, 10_000), (144, 192)
 _VERY_LONG, _SWEEPS_PER_DOUBLING, _MOST_DOUBLINGS = 20_000, 240, 3
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 _FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
@@ -67,7 +67,8 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
         rounds.append(Round(math.ceil((end - done) / (end // draws)), end // draws))
         done += math.prod(rounds[-1])
     doublings = min(1 + math.log2(fixes / _VERY_LONG), _MOST_DOUBLINGS) if fixes >= _VERY_LONG else 0
-    return Schedule(_WARM_UP, draws, tuple(rounds), True, branches, round(_SWEEPS_PER_DOUBLING * doublings))
+    warm_up = round(np.interp(fixes, _WARM_UP_FIXES, _WARM_UP_SWEEPS))
+    return Schedule(warm_up, draws, tuple(rounds), True, branches, round(_SWEEPS_PER_DOUBLING * doublings))
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

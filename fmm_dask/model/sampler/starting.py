@@ -91,6 +91,8 @@ def initial_chain(target: Target, number: int, rng: np.random.Generator) -> Chai
         target.share_prior / target.share_prior.sum(1, keepdims=True),
         target.excursion_prior / target.excursion_prior.sum(),
         initial_process(grid, state, len(ladder.steps)),
+        rng.random(len(state)),
+        rng.random(len(anchor)),
         np.diag(sd / math.sqrt(1 + len(fixes.xy) / 4))[target.informed],
         np.array([0.3]),
     )

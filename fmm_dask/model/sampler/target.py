@@ -10,8 +10,7 @@ from fmm_dask.model.kernels.shapes import Family
 from fmm_dask.model.kernels.state_space import MAX_MODES
 from fmm_dask.model.observation import evidence, excursions, trips
 from fmm_dask.model.observation.interface import ErrorModel
-from fmm_dask.model.observation.mixture import Fixes, believing
-from fmm_dask.model.observation.stated import spread
+from fmm_dask.model.observation.mixture import Fixes, believing, usual_gps_error
 from fmm_dask.model.rate import cells
 from fmm_dask.model.rate.ladder import likely_error, make_ladder
 from fmm_dask.model.sampler.chain import Target
@@ -26,10 +25,6 @@ def fix_times(grid: cells.Grid) -> np.ndarray:
 
 def are_precise(fixes: Fixes) -> bool:
     return bool((fixes.group == GPS).mean() >= 0.5)
-
-
-def _stated_gps_error(fixes: Fixes) -> float:
-    return float(np.median(spread(fixes.stated[fixes.group == GPS])))
 
 
 def cutting_of(times: np.ndarray, fixes: Fixes, interval_seconds: float) -> cells.Cutting:
@@ -53,7 +48,7 @@ def _highest_gps_factor(seconds: np.ndarray, fixes: Fixes, errors: ErrorModel) -
     gps = fixes.group == GPS
     if not (gps.any() and errors.heavy_tails):  # one Gaussian error has to cover the outliers too
         return math.inf
-    return evidence.highest_factor(seconds[gps], fixes.xy[gps], _stated_gps_error(fixes))
+    return evidence.highest_factor(seconds[gps], fixes.xy[gps], usual_gps_error(fixes.stated, fixes.group))
 
 
 def make_target(
@@ -67,7 +62,7 @@ def make_target(
 ) -> Target:
     gps, times, shape = fixes.group == GPS, fix_times(grid), _shape(fixes, kernels)
     if are_precise(fixes):
-        stated = _stated_gps_error(fixes)
+        stated = usual_gps_error(fixes.stated, fixes.group)
         error = stated if known_error else likely_error(fixes.xy, stated)
         outline = trips.outline(times, fixes.xy, error, stated, interval_seconds)
         drift = min(interval_seconds / specification.DRIFT_SECONDS, 1) if shape.drift else 1

@@ -42,7 +42,7 @@ def meet(target: Target, chain: Chain, chains: list[Chain], sweeps: int, rng: np
     favour the mode that they were drawn in, so by Jensen's inequality it moves only to a better one.
     """
     tried = [_with_parameters_of(target, chain, other) for other in chains]
-    fits = [run_sweeps(target, own, 0, _TRIAL, 0.0, rng, hidden=False)[0][-1] for own in tried]
+    fits = [run_sweeps(target, own, 0, _TRIAL, 0.0, rng, hidden=False).log_posterior[-1] for own in tried]
     best = tried[int(np.argmax(fits))]
     _tune(target, best, sweeps, 0, rng)
     return best
@@ -57,7 +57,7 @@ def _tune(target: Target, chain: Chain, sweeps: int, settling: int, rng: np.rand
     floor, count = np.diag(target.prior[target.informed, 1] ** -2.0), max(sweeps // _STAGES, 1)
     errors = chain.theta[MOVEMENT:].copy()
     for stage in range(_STAGES):
-        along = run_sweeps(target, chain, stage * count, count, _TUNING, rng, stage >= settling)[1]
+        along = run_sweeps(target, chain, stage * count, count, _TUNING, rng, stage >= settling).curvature
         # The error would grow to cover what the first components miss. But a drift must be learned before
         # the states may bend, or slow ones would take its place.
         if stage < settling and not target.shape.drift:

@@ -87,7 +87,7 @@ def _fit_return(target: Target, chain: Chain, window: _Window, gps: GpsError) ->
             density = max(math.log(half) + 1 - half, _SLOWEST if half > 1 else -math.inf)
             window.state_fit[_TRAVELLED, side, state] = math.exp(density / (end - start))
     fit, prior = window.component_odds[_STAYED], window.component_odds[_TRAVELLED]
-    mixture.component_odds(target.fixes.allowed[first + 1], chain.shares[GPS], chain.excursion_shares, prior)
+    mixture.prior_odds(target.fixes.allowed[first + 1], chain.shares[GPS], chain.excursion_shares, prior)
     fit[0] = 0.0
     for k in range(1, COMPONENTS):
         variance = SCALES[k] ** 2 * error if k < ERRORS else target.fixes.excursion_sd[k] ** 2 + error
@@ -181,14 +181,16 @@ def sweep_windows(
     work: Workspace,
     transitions: Transitions,
     rng: np.random.Generator,
-) -> None:
+) -> float:
+    """Returns the share of the proposals that were accepted."""
+    accepted = proposed = 0
     grid, process, forward, spare = target.grid, chain.process, work.forward, np.empty(len(work.forward))
     stays, states = survival(grid.timeline.widths, process.log_duration[1]), len(target.ladder.steps)
     fits = np.zeros((2, COMPONENTS)), np.zeros((2, 2, states)), np.zeros(states)
     own = process.regime, process.state, chain.component
     kept = own[0].copy(), own[1].copy(), own[2].copy()
     gps, reached = mixture.gps_error(target.fixes, errors_of(chain.theta)), 0
-    switching.filter_backward(model, work.backward)
+    switching.filter_backward(model, work.backward, work.beyond)
     steps.initialise(model.shape, model.observed[0], forward)
     for number in range(len(target.windows)):
         first, last = target.windows[number, 0], target.windows[number, 1]
@@ -205,12 +207,15 @@ def sweep_windows(
             if attempt:
                 _propose(target, chain, transitions, stays, window, rng)
                 _observe(target, chain, model, window, gps)
+                proposed += 1
             tried = switching.score(model, start, end, forward, work.backward[end], spare)
             tried += math.log(_prior_over_proposal(target, chain, transitions, stays, window))
             if not attempt or tried - current > -rng.standard_exponential():
                 current = tried
+                accepted += attempt > 0
                 _copy(grid, own, kept, window)
         _copy(grid, kept, own, window)
         _observe(target, chain, model, window, gps)
         switching.filter_cells(model, start, end, forward, forward, True)
         reached = end
+    return accepted / proposed

@@ -87,10 +87,15 @@ def predict(model: Switching, cell: int, forward: np.ndarray, out: np.ndarray) -
 
 @compiled_in_place
 def measurement_update(
-    model: Switching, fix: int, forward: np.ndarray, squares: float, determinant: float
+    shape: steps.Shape,
+    fix: int,
+    observed: np.ndarray,
+    forward: np.ndarray,
+    squares: float,
+    determinant: float,
 ) -> tuple[float, float]:
     """Update a message with a fix, and add the terms of its density to those so far."""
-    more, factor = steps.update(model.shape, model.observed[fix], forward, forward)
+    more, factor = steps.update(shape, observed, forward, forward)
     squares, determinant = squares + more, determinant * factor
     # Logarithms are slow, and so is comparing lanes.
     if fix % 4 == 0 and not (least(determinant) > 1e-60 and greatest(determinant) < 1e60):
@@ -108,16 +113,10 @@ def filter_cells(
         predict(model, cell, forward if cell == start else out, out)
         fix = model.timeline.fix_at[cell]
         if fix >= 0 and (last_fix or cell < end - 1):
-            squares, determinant = measurement_update(model, fix, out, squares, determinant)
+            squares, determinant = measurement_update(
+                model.shape, fix, model.observed[fix], out, squares, determinant
+            )
     return squares, determinant
-
-
-@compiled_without_allocation
-def log_likelihood(model: Switching, forward: np.ndarray) -> float:
-    """Of the fixes after the first, less a constant, by the prediction-error decomposition."""
-    steps.initialise(model.shape, model.observed[0], forward)
-    squares, determinant = filter_cells(model, 0, len(model.state), forward, forward, True)
-    return -0.5 * (squares + math.log(determinant))
 
 
 @compiled_without_allocation
@@ -139,11 +138,17 @@ def step_backward(model: Switching, cell: int, backward: np.ndarray) -> None:
 
 
 @compiled_without_allocation
-def filter_backward(model: Switching, backward: np.ndarray) -> None:
-    """Fill each edge's message, which counts any fix on that edge but the first."""
-    steps.flat_message(model.shape, backward[len(model.state)])
+def filter_backward(model: Switching, backward: np.ndarray, beyond: np.ndarray) -> None:
+    """Fill each edge's `backward` message, which counts any fix on it, and each fix's, which does not."""
+    shape, timeline = model.shape, model.timeline
+    steps.flat_message(shape, beyond[-1])
     for cell in range(len(model.state) - 1, -1, -1):
-        step_backward(model, cell, backward)
+        fix, before = timeline.fix_at[cell], timeline.fix_at[cell - 1] if cell else 0
+        if fix >= 0:
+            steps.update_backward(shape, model.observed[fix], beyond[fix], backward[cell + 1])
+        transition = model.transitions[timeline.kind[cell], model.state[cell]]
+        out = beyond[before] if before >= 0 else backward[cell]
+        steps.predict_backward(shape, transition, timeline.gain[cell], backward[cell + 1], out)
 
 
 @compiled_without_allocation

@@ -73,7 +73,7 @@ def test_lagged_fixes_have_the_density_of_the_equation_that_generates_them(bank)
 
 
 @pytest.mark.parametrize("fix", [0, 1])
-def test_a_components_move_keeps_its_full_conditional_and_seldom_stays(fix):
+def test_components_are_weighed_by_their_full_conditional(fix):
     fixes, shares = make_fixes(np.array([[200.0, -90], [150, -40]])), np.linspace(1, 2, COMPONENTS)
     place, spread = np.array([10.0, 20]), np.array([[900.0, 300], [300, 500]])
     usual, shares[2] = np.array([[1600.0, -500], [-500, 800]]), 0
@@ -88,14 +88,8 @@ def test_a_components_move_keeps_its_full_conditional_and_seldom_stays(fix):
         for lag, scale, reach in zip(lags, scales, fixes.excursion_sd, strict=True)
     ]
     given = fixes, mixture.gps_error(fixes, PARAMETERS), fix, (*place, *spread.flat[[0, 1, 3]])
-    given += tuple(usual.flat[[0, 1, 3]]), shares, np.empty(COMPONENTS)
-    expected, uniforms = expected / expected.sum(), np.arange(0.5, 1000) / 1000
-    moves = [
-        np.bincount([mixture.draw_component(*given, old, u) for u in uniforms], None, COMPONENTS)
-        for old in range(COMPONENTS)
-    ]
-    np.testing.assert_allclose(expected @ moves / 1000, expected, atol=1e-3)
-    assert expected @ np.diagonal(moves) / 1000 < expected @ expected
+    mixture.weigh_components(*given, tuple(usual.flat[[0, 1, 3]]), shares)
+    np.testing.assert_allclose(shares / shares.sum(), expected / expected.sum(), atol=1e-10)
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.99])

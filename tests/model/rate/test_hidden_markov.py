@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.stats import gamma, kstest
 
 from fmm_dask.model.rate import cells, hidden_markov, prior
 from fmm_dask.model.specification import REGIMES, SHARP_ODDS
@@ -81,3 +82,12 @@ def test_cells_widen_only_where_the_error_hides_the_steps():
 
 def test_cells_of_precise_fixes_widen_only_where_those_are_seconds_apart():
     assert [cells.for_precise_fixes(seconds).width for seconds in (3600, 10, 1)] == [cells.FINEST, 1, 2]
+
+
+@pytest.mark.parametrize("shape", [0.7, 2.0, 40.0])
+def test_a_reflected_gamma_variable_keeps_its_distribution(shape):
+    rng = np.random.default_rng(0)
+    before = rng.standard_gamma(shape, 40_000)
+    after = [prior.reflect_gamma(shape, old, rng) for old in before]
+    assert kstest(after, gamma(shape).cdf).pvalue > 1e-6
+    assert (np.corrcoef(before, after)[0, 1] < -0.5) == (shape >= 2)

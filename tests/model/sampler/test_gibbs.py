@@ -108,8 +108,10 @@ def features(target, chain):
         "cycle's size": process.coefficients @ process.coefficients,
         "cycle's fit": heights @ target.grid.design[target.grid.design_row] @ process.coefficients,
         "weights": np.log(process.weight[process.regime, state]).sum(),
-        "reaches": target.fixes.excursion_sd[component].sum().round(9),
+        "excursion sds": target.fixes.excursion_sd[component].sum().round(9),
         "excursion shares": chain.excursion_shares[0],
+        "state phases": chain.state_phase.sum(),
+        "component phases": chain.component_phase.sum(),
         "first component": component[0],
         "scales": np.log(mixture.SCALES[errors]).sum().round(9),
         "lags": mixture.LAGS[errors].sum().round(9),
@@ -128,7 +130,7 @@ def test_sweeps_leave_the_posterior_as_it_is(bank, tag, tracks):
     for _ in range(tracks):
         target, chain = draw_from_prior(template, rng)
         before = features(target, chain)
-        trace, _ = gibbs.run_sweeps(target, chain, 0, 30, 0.0, rng)
+        trace = gibbs.run_sweeps(target, chain, 0, 30, 0.0, rng).log_posterior
         after = features(target, chain)
         changes.append([after[name] - before[name] for name in before])
         assert target.fixes.allowed[np.arange(len(TIMES)), chain.component].all()
@@ -139,7 +141,7 @@ def test_sweeps_leave_the_posterior_as_it_is(bank, tag, tracks):
         assert carried == pytest.approx(afresh, abs=1e-3)
     signs = dict(zip(before, np.sign(changes).T, strict=True))
     still = {name for name, own in signs.items() if np.abs(own).mean() < 0.02}
-    assert still == ({"reaches", "excursion shares"} if tag == "argos" else {"lags"})
+    assert still == ({"excursion sds", "excursion shares"} if tag == "argos" else {"lags"})
     drift = {name: own.sum() / np.sqrt(np.abs(own).sum()) for name, own in signs.items() if name not in still}
     assert max(map(abs, drift.values())) < norm.isf(BY_CHANCE / 2 / len(drift)), drift
 

@@ -18,14 +18,15 @@ from fmm_dask.model.observation.robust import Robust
 from fmm_dask.model.rate import cells
 from fmm_dask.model.rate.hidden_markov import transition_probabilities
 from fmm_dask.model.sampler import gibbs, parameter_moves, starting, warming
-from fmm_dask.model.sampler.error_moves import sweep_errors
+from fmm_dask.model.sampler.error_moves import draw_shares, fill_urns
 from fmm_dask.model.sampler.paths import observations
 from fmm_dask.model.sampler.state_moves import make_workspace, sweep_states
 from fmm_dask.model.sampler.target import make_target
 from fmm_dask.model.sampler.window_moves import find_windows, sweep_windows
 from fmm_dask.model.specification import GPS_FACTOR, MOVEMENT
-from fmm_dask.model.statespace import steps, switching
+from fmm_dask.model.statespace import steps
 from fmm_dask.numerics.compiled import compiled
+from tests.model import switching_cases
 from tests.model.sampler.test_gibbs import SHAPES, case_of, log_jacobian, log_likelihood, make_template
 from tests.reference.prior_draws import draw_from_prior
 
@@ -33,17 +34,14 @@ BATCHES = 100
 
 
 @compiled
-def sample(target, chain, model, lengths, errors, out, rng):
-    work, process = make_workspace(model, *lengths), chain.process
-    transitions = transition_probabilities(target.grid, process)
+def sample(target, chain, model, messages, out, rng):
+    grid, process = target.grid, chain.process
+    work, transitions = make_workspace(model, grid, *messages), transition_probabilities(grid, process)
     for number in range(len(out)):
-        if errors:
-            sweep_errors(target, chain, model, work, rng)
-        else:
-            switching.filter_backward(model, work.backward)
-        sweep_states(model, work, target.grid, process, transitions, transitions.hold * (number % 3 / 2), rng)
-        if errors:
-            sweep_windows(target, chain, model, work, transitions, rng)
+        urns, bonds = fill_urns(target, chain), transitions.hold * (number % 3 / 2)
+        sweep_states(model, work, grid, process, transitions, bonds, chain.state_phase, urns, rng)
+        draw_shares(urns, chain, rng)
+        sweep_windows(target, chain, model, work, transitions, rng)
         for cell in range(4):
             out[number, cell] = process.state[cell]
         for fix in range(len(chain.component)):
@@ -79,7 +77,8 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     fixes.allowed[1, 2] = True  # so that in one window an outlier is the rival of an excursion
     if away == 2:
         fixes = mixture.believing(fixes, [2])
-    windows = np.add.outer(np.arange(away), [0, 2])
+    fixes.allowed[:, 1:] &= errors
+    windows = np.add.outer(np.arange(away * errors), [0, 2])
     target = target._replace(
         fixes=fixes, ladder=ladder, share_prior=share_prior, excursion_prior=excursion_prior, windows=windows
     )
@@ -90,7 +89,7 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
     model, (_, *lengths) = case_of(target, chain).model(), steps.lengths(target.shape)
     observed, possible = model.observed, [0, 1, 2, ERRORS, ERRORS + 1] if errors else [0]
 
-    outcomes, density, forward = [], [], np.empty(lengths[0])
+    outcomes, density = [], []
     holds, fresh = (
         np.append(0, transitions.hold[grid.timeline.kind[:-1]]),
         transitions.fresh[0, grid.design_row],
@@ -105,11 +104,12 @@ def test_local_moves_visit_each_outcome_as_often_as_they_should(bank, states, er
             model.state[:] = state
             chance = (1 - holds) * fresh[range(4), state] + holds * (np.roll(state, 1) == state)
             outcomes.append((*state, *component))
-            density.append(np.log(chance).sum() + urns + switching.log_likelihood(model, forward))
+            density.append(np.log(chance).sum() + urns + switching_cases.log_likelihood(model))
 
     observed[:] = observations(fixes, parameters, chain.component)
     drawn = np.empty((BATCHES * 10_000, 4 + count), np.int8)
-    sample(target, chain, model, tuple(lengths), errors, drawn, rng)
+    messages = np.empty((5, lengths[1])), np.empty((count, lengths[1])), lengths[0]
+    sample(target, chain, model, messages, drawn, rng)
     scores = []
     for listed, own in zip(np.transpose(outcomes), drawn.T, strict=True):
         assert np.isin(own, listed).all()
@@ -137,7 +137,7 @@ def test_the_lanes_give_the_likelihood_of_one_model_and_its_curvature(bank, tag)
         ]
 
     for _ in range(3):
-        [value], curvature = gibbs.run_sweeps(target, chain, 0, 1, 1e-9, rng)
+        [value], _, curvature = gibbs.run_sweeps(target, chain, 0, 1, 1e-9, rng)
         expected = log_posterior(chain.theta) + target.log_kernel_prior[chain.kernel[0]]
         assert value + log_jacobian(chain) == pytest.approx(expected, abs=1e-5)
         here, *nearby = map(

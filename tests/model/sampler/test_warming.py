@@ -44,6 +44,27 @@ def test_a_sweep_can_hold_the_hidden_states(target, chain):
     assert changed - {"regime"} == {"theta", "weight", "coefficients", "log_duration"}
 
 
+def test_the_acceptance_is_the_share_that_moved(target, chain):
+    moving, rng, moves, reported = deepcopy(chain), np.random.default_rng(0), [], []
+    for number in range(0, 1200, 4):  # sweeps that leave the windows alone
+        before = deepcopy(starting.pack(moving))
+        reported.append(gibbs.run_sweeps(target, moving, number, 1, 0.0, rng).acceptance[0])
+        changed = {name: values != before[name] for name, values in starting.pack(moving).items()}
+        moves.append(
+            {
+                "durations": changed["log_duration"][0],
+                "coefficients": changed["coefficients"].mean(),
+                "states": changed["state"].mean(),
+                "components": changed["component"].mean(),
+                "parameters": changed["theta"][SCALE],
+            }
+        )
+    for step, acceptance in zip(gibbs.STEPS, np.mean(reported, axis=0), strict=True):
+        expected = np.mean([own.get(step, np.nan) for own in moves])
+        # That of the parameters is a probability, and the others are counts.
+        assert acceptance == pytest.approx(expected, abs=0.12 * (step == "parameters") + 1e-9, nan_ok=True)
+
+
 def test_a_warm_chain_has_found_the_error_and_the_rests(target, chain):
     assert STATED * np.exp(chain.theta[GPS_FACTOR]) == pytest.approx(ERROR, rel=0.25)
     resting = np.repeat(np.arange(1, FIXES) // 20 % 2 == 0, np.diff(target.grid.first_cell))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fmm_dask.model.rate.cells import make_grid
-from fmm_dask.model.statespace import blocks, steps, switching
-from tests.model.switching_cases import ARGOS_SHAPE, DRIFT_SHAPE, ROUND_SHAPE, Case, make_case
+from fmm_dask.model.statespace import blocks, steps
+from tests.model.switching_cases import ARGOS_SHAPE, DRIFT_SHAPE, ROUND_SHAPE, Case, log_likelihood, make_case
 from tests.reference import dense_switching
 
 
@@ -14,10 +14,6 @@ def joined(case):
     found = blocks.find_blocks(model.timeline, model.state, states)
     blocks.multiply(model.shape, found, table)
     return found, blocks.in_blocks(model._replace(transitions=table), found)
-
-
-def log_likelihood(model):
-    return switching.log_likelihood(model, np.empty(steps.lengths(model.shape)[1]))
 
 
 @pytest.mark.parametrize("shape", [ROUND_SHAPE, ARGOS_SHAPE, DRIFT_SHAPE], ids=["round", "base", "drift"])

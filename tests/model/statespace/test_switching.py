@@ -70,7 +70,7 @@ def test_a_block_is_scored_as_the_whole_track_would_be(case):
         steps.lengths(case.process.shape),
     )
     spare, backward = np.empty(forward), np.empty((cells + 1, backward))
-    switching.filter_backward(model, backward)
+    switching.filter_backward(model, backward, np.empty((len(model.observed), backward.shape[1])))
     whole, gap = dense_log_likelihood(case), case.grid.first_cell[11]
     for start, end in [(0, 3), (3, 4), (7, 15), (gap + 30, gap + 65), (cells - 3, cells)]:
         forward = np.empty_like(spare)
