@@ -120,11 +120,14 @@ class Cluster:
         if self.options.is_default and "distributed" not in sys.modules:
             warm_up(work)
         from fmm_dask.cluster.connection import connect
+        from fmm_dask.cluster.execute import compile_ahead
 
         with (
             speaking(self.progress),
             connect(self.options, location, write=work in ("chains", "fan-out"), work=work) as client,
         ):
+            if work == "chains":
+                compile_ahead(client, progress=self.progress)
             yield Connection(client, self.progress)
 
     @contextlib.contextmanager

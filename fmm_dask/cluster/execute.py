@@ -6,7 +6,7 @@ import queue
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from dask.delayed import Delayed
@@ -23,7 +23,7 @@ from fmm_dask.graph.tasks import Graph, costs_of, graph_of
 from fmm_dask.numerics.notice import on_compiling
 
 _REFRESH_SECONDS = 0.2
-_COMPILING = "compiling"
+_COMPILING = "compiling "
 
 
 def execute(
@@ -70,6 +70,13 @@ def execute(
     return [_explained(values[delayed.key]) for delayed in delayeds]
 
 
+def compile_ahead(client: Client, *, progress: bool) -> None:
+    """A rehearsal that fails costs only time, since whatever needs its code will compile it."""
+    from fmm_dask.graph.compiling import FUNCTIONS, rehearsals
+
+    execute(client, rehearsals(len(client.nthreads())), progress=progress, stage=Stage(functions=FUNCTIONS))
+
+
 def _in_turn(graph: Graph, delayeds: list[Delayed]) -> HighLevelGraph:
     """Each task has the priority of the first result that needs it."""
     priorities: dict[Any, int] = {}
@@ -94,7 +101,7 @@ def _announcing(graph: Graph, topic: str) -> Graph:
 
 def _announce(topic: str, key: Any, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     tell = partial(get_worker().log_event, topic)
-    token = on_compiling.set(cache(partial(tell, _COMPILING)))
+    token = on_compiling.set(lambda name: tell(_COMPILING + name))
     try:
         result = function(*args, **kwargs)
     finally:
@@ -106,8 +113,8 @@ def _announce(topic: str, key: Any, function: Callable[..., Any], /, *args: Any,
 @contextlib.contextmanager
 def _counting(client: Client, tally: Tally) -> Iterator[str]:
     def hear(event: tuple[float, Any]) -> None:
-        if event[1] == _COMPILING:
-            tally.compiling = True
+        if event[1].startswith(_COMPILING):
+            tally.compiled.add(event[1])
         else:
             tally.finish([event[1]])
 

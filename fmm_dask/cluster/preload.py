@@ -12,7 +12,7 @@ Work = Literal["chains", "fan-out", "paths", "report"]
 _ALWAYS = ("distributed", "fmm_dask.cluster.credentials", "fmm_dask.cluster.execute")
 _PATHS = ("fmm_dask.graph.draws", "fmm_dask.graph.paths", "fmm_dask.inference.posterior")
 _EVERYWHERE: dict[Work, tuple[str, ...]] = {
-    "chains": ("fmm_dask.graph.fitting",),
+    "chains": ("fmm_dask.graph.fitting", "fmm_dask.graph.compiling"),
     "fan-out": ("fmm_dask.graph.fitting",),
     "paths": _PATHS,
     "report": (*_PATHS, "fmm_dask.results.report.material"),

@@ -10,15 +10,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
 FIRST_LINE_SECONDS = 5.0
 LONGEST_GAP_SECONDS = 120.0
-_TELLING_SHARE = 0.1
-COMPILING = (
-    "Compiling for this processor, which can take half a minute. The result is kept for later commands."
-)
+_TELLING_SHARE, _NEARLY_DONE = 0.1, 0.99
+COMPILING = "Compiling for this processor. The result is kept for later commands."
 
 logger = logging.getLogger("fmm_dask")
 
@@ -35,6 +34,7 @@ class Stage:
     start: float = 0.0
     end: float = 1.0
     said: set[str] = field(default_factory=set)  # by any stage of the command
+    functions: int = 0  # if the graph only compiles, about how many
 
     def split(self, weights: Sequence[float]) -> list["Stage"]:
         marks = [self.at(done / sum(weights)) for done in accumulate(weights, initial=0)]
@@ -53,7 +53,8 @@ class Tally:
     """How far a command has come, by the cost of its graph's tasks. A task that runs twice counts once."""
 
     def __init__(self, costs: dict[Any, float], stage: Stage) -> None:
-        self.stage, self.compiling = stage, False
+        self.stage = stage
+        self.compiled: set[str] = set()  # the functions that were not on disk
         self._waiting = dict(costs)
         self._total = sum(costs.values()) or 1.0
         self._done = 0.0
@@ -66,11 +67,18 @@ class Tally:
 
     @property
     def fraction(self) -> float:
+        if self.stage.functions:
+            return min(len(self.compiled) / self.stage.functions, _NEARLY_DONE)
         return self.stage.at(min(self._done / self._total, 1.0))
 
     @property
-    def tasks_done(self) -> int:
-        return self.tasks - len(self._waiting)
+    def counts(self) -> str:
+        """The count of functions moves while a task waits for the compiler."""
+        tasks = f"{self.tasks - len(self._waiting)} of {self.tasks} tasks"
+        functions = f"functions compiled: {len(self.compiled)}"
+        if self.stage.functions:
+            return functions
+        return f"{tasks}, {functions}" if self.compiled else tasks
 
 
 @contextlib.contextmanager
@@ -78,7 +86,7 @@ def display(tally: Tally) -> Iterator[Callable[[], None]]:
     """Yields a function that brings the display up to date; call it a few times a second."""
 
     def refresh() -> None:
-        if tally.compiling:
+        if tally.compiled:
             tally.stage.say_once(COMPILING)
         show()
 
@@ -88,10 +96,14 @@ def display(tally: Tally) -> Iterator[Callable[[], None]]:
 
 @contextlib.contextmanager
 def _showing(tally: Tally) -> Iterator[Callable[[], None]]:
+    is_terminal = sys.stderr is not None and sys.stderr.isatty() and not speaks_json()
+    if tally.stage.functions and not is_terminal:
+        yield partial(_say_tenths_compiled, tally)
+        return
     if speaks_json():
         yield lambda: tally.stage.say_once(f"{tally.fraction:.0%} done", share=tally.fraction)
         return
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not is_terminal:
         yield _LogLines(tally).refresh
         return
     from rich.console import Console
@@ -106,10 +118,19 @@ def _showing(tally: Tally) -> Iterator[Callable[[], None]]:
         redirect_stdout=False,
         speed_estimate_period=120,
     ) as bar:
-        row = bar.add_task(f"0/{tally.tasks} tasks", total=1.0, completed=tally.fraction)  # type: ignore[arg-type]
+        # The rehearsals of an installation that has nothing to compile go unseen.
+        row = bar.add_task(tally.counts, total=1.0, completed=tally.fraction, visible=False)  # type: ignore[arg-type]
         yield lambda: bar.update(
-            row, completed=tally.fraction, description=f"{tally.tasks_done}/{tally.tasks} tasks"
+            row,
+            completed=tally.fraction,
+            description=tally.counts,
+            visible=bool(tally.compiled) or not tally.stage.functions,
         )
+
+
+def _say_tenths_compiled(tally: Tally) -> None:
+    if tenths := int(10 * tally.fraction):
+        tally.stage.say_once(f"Compiling: {tenths / 10:.0%}")
 
 
 class _LogLines:
@@ -126,7 +147,7 @@ class _LogLines:
         if now - self._recent[-1][0] < self._gap:
             return
         then, fraction_then = self._recent[0]
-        line = f"{tally.fraction:.0%} done ({tally.tasks_done} of {tally.tasks} tasks)"
+        line = f"{tally.fraction:.0%} done ({tally.counts})"
         # A short job's first tasks mostly load and compile, and say little of its pace.
         settled = tally.fraction >= _TELLING_SHARE or now - then >= LONGEST_GAP_SECONDS
         if settled and tally.fraction > fraction_then:

@@ -1,8 +1,14 @@
 """Keeping compiled code on disk, in place of Numba's own index of files.
 
-That index raises when it is damaged or cannot be written, and two writers can leave it naming each other's
-code. Here each version of a function has one file, named after its arguments and processor, which vouches
-for its own content. Whatever is amiss with that file, the function is compiled again.
+Numba still chooses the folder and serialises the code. Its index would cost users these, on two EPYC cores:
+
+- Loading by it imports the whole compiler, so each worker of every command takes 0.9 s, not 0.15.
+- Workers cannot share their work through it, so each would compile everything.
+- It raises when it is damaged or cannot be written, and two writers can leave it naming each other's code.
+- It watches only a function's own file, so an update to a clone would leave stale code from the others.
+
+Here each version of a function has one file, named after its arguments and processor, which vouches for its
+own content. Whatever is amiss with that file, the function is compiled again.
 """
 
 import contextlib
@@ -88,16 +94,27 @@ class Entries:
             return Path(place.locator.get_cache_path(), place.filename_base)
         return None
 
+    def _place(self, form: str, args: Any, codegen: Any) -> tuple[str, str]:
+        """The end of the file's name, and the key that it must vouch for."""
+        key = repr((form, tuple(args), codegen.magic_tuple(), [*_named_tuples(args)]))
+        return f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc", key
+
+    def once(self, codegen: Any, work: Callable[[], None]) -> None:
+        """Unless the disk says that it is done, or could keep nothing of it. Several may do it at once."""
+        ending, key = self._place("done", (), codegen)
+        if self._stem is not None and not self._load(path := Path(f"{self._stem}.{ending}"), key):
+            work()
+            self._save(path, key, True)
+
     def kept(self, form: str, args: Any, codegen: Any, make: Callable[[], Any]) -> Any:
         """What is on disk, or else `make()`, saved. Of the processes that lack it, one makes it."""
-        if self._stem is None:
-            on_compiling.get()()
-            return make()
-        key = repr((form, tuple(args), codegen.magic_tuple(), [*_named_tuples(args)]))
-        path = Path(f"{self._stem}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc")
-        if (data := self._load(path, key)) is not None:
+        ending, key = self._place(form, args, codegen)
+        path = Path(f"{self._stem}.{ending}")
+        if self._stem is not None and (data := self._load(path, key)) is not None:
             return data
-        on_compiling.get()()
+        on_compiling.get()(f"{self._function.__module__}.{self._function.__name__}.{ending}")
+        if self._stem is None:
+            return make()
         with _turn(path.with_suffix(".lock"), meanwhile.get() if form == "executable" else lambda: None):
             if (data := self._load(path, key)) is None:
                 self._save(path, key, data := make())

@@ -1,9 +1,11 @@
 """The one way in which this package calls Numba."""
 
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 
 from fmm_dask.numerics.cache import CompiledCache, Entries
 from fmm_dask.numerics.callees import Callees
@@ -49,6 +51,16 @@ def compiled_in_place(function: Function) -> Function:
 def compiled_without_allocation(function: Function) -> Function:
     """Like `compiled_in_place`, for a function too long to be copied into each of its callers."""
     return _jit(function, allocates=False, inline=False)
+
+
+def once_for_this_code(function: Callable[..., None]) -> Callable[..., None]:
+    """For a function that is called only for what it compiles. It does nothing while that is on disk."""
+
+    @wraps(function)
+    def unless_done(*arguments: Any) -> None:
+        Entries(function).once(cpu_target.target_context.codegen(), partial(function, *arguments))
+
+    return unless_done
 
 
 def compile_callee(function: Any, *arguments: Any) -> Any:

@@ -3,4 +3,5 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 
-on_compiling: ContextVar[Callable[[], None]] = ContextVar("on_compiling", default=lambda: None)
+# It is given a name for that version of the function, which is the same in every process.
+on_compiling: ContextVar[Callable[[str], None]] = ContextVar("on_compiling", default=lambda _: None)

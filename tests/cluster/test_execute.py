@@ -123,7 +123,7 @@ def test_progress_carries_on_from_graph_to_graph_and_tells_of_compiling_once(cli
     def compile_and_wait(_):
         from fmm_dask.numerics.notice import on_compiling
 
-        on_compiling.get()()
+        on_compiling.get()("one function")
         time.sleep(0.05)
 
     monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0.0)
@@ -135,6 +135,7 @@ def test_progress_carries_on_from_graph_to_graph_and_tells_of_compiling_once(cli
     assert shown == sorted(shown)
     assert {0, 75} <= set(shown)
     assert caplog.messages.count(progress.COMPILING) == 1
+    assert any("(0 of 2 tasks, functions compiled: 1)" in line for line in caplog.messages)
 
 
 def test_earlier_results_get_the_workers_first(client):

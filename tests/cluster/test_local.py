@@ -100,7 +100,7 @@ def test_a_terminal_gets_a_bar(script):
     subprocess.run([sys.executable, script, "0"], stderr=terminal, env=environment, check=True)
     os.close(terminal)
     with open(screen, "rb", buffering=0) as output:
-        assert re.search(rb"/1 tasks.*left", output.read(65536))
+        assert re.search(rb" of 1 tasks.*left", output.read(65536))
 
 
 def test_an_unused_warm_up_leaves_nothing():

@@ -24,8 +24,14 @@ SOURCES = {
     "pair.py": "from collections import namedtuple\nPair = namedtuple('Pair', 'left right')",
     "unrelated.py": "",
     "code.py": """
-from fmm_dask.numerics.compiled import compiled
+from fmm_dask.numerics.compiled import compiled, once_for_this_code
 from . import constants
+
+rehearsed = []
+
+@once_for_this_code
+def rehearse(divisor):
+    rehearsed.append(constants.SCALE / divisor)
 
 @compiled
 def scaled(x):
@@ -49,7 +55,7 @@ def scaled_twice(x):
 def noting_compiles(function, *args):
     """The result, and how many functions were not on the disk."""
     notices = []
-    token = on_compiling.set(lambda: notices.append(1))
+    token = on_compiling.set(notices.append)
     try:
         return function(*args), len(notices)
     finally:
@@ -113,7 +119,7 @@ def test_of_those_that_lack_a_function_one_makes_it_and_the_others_wait(package)
         return "code"
 
     def fetch(_):
-        on_compiling.set(together.wait)  # all have found it missing
+        on_compiling.set(lambda _: together.wait())  # all have found it missing
         return compiled_cache.Entries(function.py_func).kept("test", (), function.targetctx.codegen(), make)
 
     with ThreadPoolExecutor(3) as pool:
@@ -139,6 +145,19 @@ def test_one_that_waits_does_its_other_work_once(package):
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(fetch, range(2))) == ["code"] * 2
     assert not helped.acquire(blocking=False)
+
+
+def test_a_rehearsal_runs_again_only_after_an_edit_or_a_failure(package):
+    def rehearse(divisor):
+        code = package.load()
+        code.rehearse(divisor)
+        return code.rehearsed
+
+    with pytest.raises(ZeroDivisionError):
+        rehearse(0)
+    assert [rehearse(1), rehearse(1)] == [[2], []]
+    (package.folder / "base.py").write_text("FACTOR = 3")
+    assert [rehearse(1), rehearse(1)] == [[3], []]
 
 
 def test_a_named_tuple_that_is_only_passed_in_may_change_its_fields(package):

@@ -3,7 +3,8 @@
     R-hat^2 = variance of all draws / variance within a chain
 
 With a chain's branches laid end to end this is nested R-hat, which is large until they forget their start.
-The rest follows Vehtari and others (2021). The numbers are ArviZ's, which takes a second to import.
+The rest follows Vehtari and others (2021), and is tested against arviz-stats. Importing that instead would
+add half to the time that the workers take to start, which every fit waits for, and 60 MB to their memory.
 """
 
 import math
