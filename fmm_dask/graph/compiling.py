@@ -60,7 +60,7 @@ def _paths() -> None:
 
 
 def _analyses() -> None:
-    from fmm_dask.analyses.home_range import range_crossings as ouf
+    from fmm_dask.analyses.home_range import ouf
 
     times = np.arange(3.0)
     paths = ouf.simulate_paths(times, 2.0, 1.0, 1, np.random.default_rng(0))
