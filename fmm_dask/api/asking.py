@@ -140,10 +140,8 @@ def ask(
     animals = [stored.animal(ids)] if Output.GRID in outputs else stored.animals(ids)
     if out is not None:
         check_destination(stored, animals, out)
-    subjects, answers = (
-        subjects_of(animals, options, analysis.prepare),
-        [analysis.outputs[one] for one in outputs],
-    )
+    subjects = subjects_of(animals, options, analysis.prepare)
+    answers = [analysis.outputs[one] for one in outputs]
     for rows in filter(None, (answer.rows for answer in answers)):
         refuse_too_many(sum(map(rows, subjects)), "Use a longer --every, or one --id at a time.")
 

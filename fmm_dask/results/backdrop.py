@@ -72,10 +72,8 @@ def _colours(raster: Raster, plane: Plane, xy: np.ndarray) -> tuple[np.ndarray, 
     if not known.any():
         return rgba, []
     values, (low, high) = values[:, known], np.quantile(values[:, known], [0.005, 0.995])
-    scaled, (seen, codes) = (
-        ((values - low) / (high - low or 1)).clip(0, 1),
-        np.unique(values[0], return_inverse=True),
-    )
+    scaled = ((values - low) / (high - low or 1)).clip(0, 1)
+    seen, codes = np.unique(values[0], return_inverse=True)
     key: Key = []
     if is_photo:
         rgba[known, :3] = scaled.T

@@ -39,10 +39,8 @@ class Steps(NamedTuple):
     def notices(self, track: Track) -> Iterator[Notice]:
         if (share := 1 - self.resolved.mean()) <= _UNRESOLVED_SHARE:
             return
-        waits, schedule = (
-            np.diff(np.unique(track.times)) / np.timedelta64(1, "s"),
-            schedule_in_words(track.times),
-        )
+        waits = np.diff(np.unique(track.times)) / np.timedelta64(1, "s")
+        schedule = schedule_in_words(track.times)
         if waits.max() > 1.5 * np.median(waits):
             schedule += f", with gaps of up to {length_of_time(waits.max())}"
         yield Notice(

@@ -95,10 +95,8 @@ def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:
     times = [utc(clock.utc(row)) for row in found.times]
     if clock.hours > 1:
         times = [row.round("s") for row in times]
-    seconds, user = (
-        found.criterion.window * clock.hours * 3600,
-        limits_in_user(track.plane, places[0], places),
-    )
+    seconds = found.criterion.window * clock.hours * 3600
+    user = limits_in_user(track.plane, places[0], places)
     fixes, edges = clock.scaled(track.times), found.times[0]
     has_fix = fixes.searchsorted(edges[:-1]) < fixes.searchsorted(edges[1:], side="right")
     in_gaps = periods.gap_shares(track, clock.utc(edges))

@@ -50,10 +50,8 @@ def evidence(draws: np.ndarray, share: bool = False, estimate: np.ndarray | None
     values = _linked(draws, share)
     centres = np.quantile(values, (np.arange(_COMPONENTS) + 0.5) / _COMPONENTS)
     spread = (centres - centres.mean()) * values.std() / max(centres.std(), 1e-12)
-    centres, variance = (
-        values.mean() + np.sqrt(1 - _SMOOTHING**2) * spread,
-        _SMOOTHING**2 * values.var() + 1e-10,
-    )
+    centres = values.mean() + np.sqrt(1 - _SMOOTHING**2) * spread
+    variance = _SMOOTHING**2 * values.var() + 1e-10
     return Evidence(centres, variance, with_limits(draws) if estimate is None else estimate)
 
 

@@ -59,10 +59,8 @@ def bouts(material: Material, room: Room) -> Listing:
         for _, row in table.nlargest(room.rows, "duration_hours").sort_index().iterrows()
     ]
     first = table.iloc[0]
-    step, window = (
-        amount(first.rest_speed_m_s * first.interval_seconds),
-        length_of_time(first.interval_seconds),
-    )
+    step = amount(first.rest_speed_m_s * first.interval_seconds)
+    window = length_of_time(first.interval_seconds)
     note = f"Model-labelled, not observed: rest is a usual step of under {step} m in {window}."
     if not table["resolved"].all():
         note += " A bout in a gap has no fixes for most or all of its time, so its state is a guess."

@@ -154,10 +154,8 @@ def _study_warnings(animals: list[dict[str, Any]]) -> list[str]:
 
 
 def format_summary(summary: dict[str, Any], details: bool = False) -> str:
-    animals, lines = (
-        summary["animals"],
-        [paragraph("", f"{summary['source']}, fitted with {model_phrase(summary)}")],
-    )
+    animals = summary["animals"]
+    lines = [paragraph("", f"{summary['source']}, fitted with {model_phrase(summary)}")]
     if details or len(animals) == 1:
         for animal in animals:
             lines += ["", *_animal_lines(animal)]
