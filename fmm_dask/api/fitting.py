@@ -174,8 +174,6 @@ def fit(
         settings, read_options, barrier, barrier_layer, invert_barrier, barrier_tolerance
     )
     reading = read_tracks(track, read_options)
-    if warps is None and settings.refine and not overwrite:
-        settings = _with_stored_warps(Location(out), settings)
     plan = FitPlan.prepare(
         Location(out),
         settings,
@@ -195,14 +193,6 @@ def fit(
         stored = StoredRun.open(Location(plan.location.url))
         warn(cautions.of_fits(stored.animals()))
     return Run(stored)
-
-
-def _with_stored_warps(location: Location, settings: Settings) -> Settings:
-    """A finished run of the chains keeps its own number, since releases differ in their default."""
-    stored = root.read_manifest(location) if location.exists() else None
-    if stored is None or not (stored.finished and stored.settings.refine):
-        return settings
-    return replace(settings, warps=stored.settings.warps)
 
 
 def work_of(settings: Settings) -> Work:

@@ -4,7 +4,6 @@ They have three sources: the reading of the file, the fit, and the analysis itse
 """
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,7 +12,6 @@ import numpy as np
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.parameters import PARAMETERS, estimates
-from fmm_dask.errors import quoted
 from fmm_dask.geo.ground import is_torn
 from fmm_dask.inference.settings import MAX_ITERATIONS
 from fmm_dask.model.observation.stated import far_beyond_error
@@ -163,15 +161,10 @@ def of_folds(name: str, folds: list[StoredAnimal]) -> Iterator[Notice]:
 
 def reading_warnings(run: StoredRun, ids: Iterable[str]) -> list[str]:
     """What the reading of the file warned of, less what it said only of other animals."""
-    chosen, warnings = set(ids), []
-    for text in run.manifest.reading["warnings"]:
-        named = [entry for entry in run.manifest.animals if quoted(entry.id) in text]
-        of_others = named and all(entry.status == "fitted" and entry.id not in chosen for entry in named)
-        if not of_others or re.search(r"and [\d,]+ more", text):
-            # Earlier releases measured on the plane, and their runs hold a warning about that.
-            mended = " Distances, speeds and areas are true even so, being measured on the ellipsoid."
-            warnings.append(text + mended * ("distorts distances" in text))
-    return warnings
+    reading = run.manifest.reading
+    others = {entry.id for entry in run.manifest.animals if entry.status == "fitted"} - set(ids)
+    elsewhere = {text for text, animals in reading["warning_animals"].items() if others.issuperset(animals)}
+    return [text for text in reading["warnings"] if text not in elsewhere]
 
 
 def about(

@@ -14,6 +14,7 @@ from fmm_dask.store.checkpoints import WORK
 from fmm_dask.store.fencing import Fenced, fence, revoke_token
 from fmm_dask.store.location import Location
 from fmm_dask.store.lock import LOCK_KEY
+from fmm_dask.store.migrations import version_2
 from fmm_dask.store.schema import FORMAT, FORMAT_VERSION, animal_datasets
 from fmm_dask.tracks.track import Track
 from fmm_dask.version import __version__
@@ -140,10 +141,13 @@ def _parsed(attributes: dict[str, Any]) -> Manifest | None:
     with contextlib.suppress(KeyError, TypeError):
         entries = tuple(Entry(**entry) for entry in attributes["animals"])
         if isinstance(attributes["format_version"], int) and all(_GROUP.fullmatch(e.group) for e in entries):
+            reading = attributes["reading"]
+            if "warning_animals" not in reading:
+                reading = version_2.migrate_reading(reading, [entry.id for entry in entries])
             return Manifest(
                 Settings.from_json(attributes["settings"]),
                 entries,
-                attributes["reading"],
+                reading,
                 attributes["kernel_digests"],
                 attributes["package_version"],
                 attributes["status"] == "finished",

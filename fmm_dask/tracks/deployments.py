@@ -11,6 +11,7 @@ from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.animals import Animals
 from fmm_dask.tracks.columns.labels import as_labels
+from fmm_dask.tracks.describe import About
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
@@ -155,7 +156,8 @@ def apply_deployments(
             f"of {listed(animals.names, 5)}. Correct the names, or give --id-column."
         )
     if missing := sorted(set(labels[keep & ~is_listed]) - {None}):
-        warnings.append(f"{source} has no deployment of {listed(missing, 5)}, whose fixes were all kept.")
+        text = f"{source} has no deployment of {listed(missing, 5)}, whose fixes were all kept."
+        warnings.append(About(missing, text))
     names = np.array([each.animal for each in deployments], dtype=object)
     if clash := sorted(set(missing) & set(names[np.unique(owner[owner >= 0])])):
         raise InputError(

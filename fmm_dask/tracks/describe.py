@@ -1,5 +1,6 @@
 """The account of a reading that `check` prints and a run records."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,20 @@ def describe_track(track: Track) -> dict[str, Any]:
         "coarse_error_m": _usual_error(track, track.sensor == ARGOS),
         "resolution_m": round(track.resolution, 3),
     }
+
+
+class About(str):
+    """A warning of the reading that concerns only some animals."""
+
+    animals: list[str]
+
+    def __new__(cls, animals: Iterable[str], text: str) -> "About":
+        warning = super().__new__(cls, text)
+        warning.animals = list(animals)
+        return warning
+
+    def __getnewargs__(self) -> tuple[list[str], str]:  # type: ignore[override]
+        return self.animals, str(self)
 
 
 def counted(count: int, one: str, several: str = "") -> str:

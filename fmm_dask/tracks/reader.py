@@ -17,7 +17,7 @@ from fmm_dask.tracks.columns.covariates import add_covariates
 from fmm_dask.tracks.columns.labels import about_na
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.deployments import apply_deployments
-from fmm_dask.tracks.describe import describe_track
+from fmm_dask.tracks.describe import About, describe_track
 from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
@@ -54,7 +54,8 @@ class Reading:
             "crs": self.crs,
             "unit_metres": self.tracks[0].plane.unit_metres if self.tracks else 1.0,
             "dropped": dict(self.dropped),
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
+            "warning_animals": {str(one): one.animals for one in self.warnings if isinstance(one, About)},
         }
 
 
@@ -189,17 +190,23 @@ def _leaps(track: Track) -> bool:
 
 
 def _cautions(tracks: list[Track], expected: list[str]) -> list[str]:
-    cautions = []
+    cautions: list[str] = []
     crowded = [t.id for t in tracks if len(t.times) >= 10 and len(np.unique(t.times)) < 0.7 * len(t.times)]
     if crowded:
         cautions.append(
-            f"Many fixes of {listed(crowded, 5)} share their time with another. If the rows are of several "
-            "animals, give --id-column; if the time of day stands apart, give --time-column DATE,TIME."
+            About(
+                crowded,
+                f"Many fixes of {listed(crowded, 5)} share their time with another. If the rows are of several "
+                "animals, give --id-column; if the time of day stands apart, give --time-column DATE,TIME.",
+            )
         )
     if leaping := [track.id for track in tracks if track.id not in crowded and _leaps(track)]:
         cautions.append(
-            f"Many steps of {listed(leaping, 5)} are faster than any animal. If the rows are of several "
-            "animals, give --id-column; if the times are those of upload, give --time-column."
+            About(
+                leaping,
+                f"Many steps of {listed(leaping, 5)} are faster than any animal. If the rows are of several "
+                "animals, give --id-column; if the times are those of upload, give --time-column.",
+            )
         )
     if lost := sorted(set(expected) - {track.id for track in tracks}):
         cautions.append(f"No fixes are left for {listed(lost, 5)}.")

@@ -16,9 +16,10 @@ import fmm_dask
 from fmm_dask.analyses import ANALYSES
 from fmm_dask.results.cautions import LABELS, of_convergence
 from fmm_dask.results.summary.text import format_summary
+from fmm_dask.tracks.describe import About
 from fmm_dask.tracks.reader import read_tracks
 
-READING = ["The collar of 'gappy' may have dropped.", "The $times$ have no zone."]
+READING = [About(["gappy"], "The collar of 'gappy' may have dropped."), "The $times$ have no zone."]
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from fmm_dask.inference.settings import REFINED_WARPS
 from fmm_dask.results.report.methods import methods
 from fmm_dask.results.summary.text import format_summary
 from fmm_dask.store import manifest
+from fmm_dask.store.migrations.version_2 import migrate_reading
 from fmm_dask.store.schema import FORMAT_VERSION
 from tests.store.runs import open_plainly, stamps
 
@@ -85,13 +86,21 @@ def test_a_run_of_version_2_is_whole_without_the_rates_that_later_ones_hold(tmp_
     assert not any("rates" in name for name in before)
 
 
-def test_repeating_its_fit_does_nothing_though_the_default_warps_have_changed(refined, tmp_path):
+def test_repeating_its_fit_with_its_own_settings_does_nothing(refined, tmp_path):
     track, before = refined.fixes()[["id", "timestamp", "x", "y"]], stamps(tmp_path)
     given = {name: refined.settings[name] for name in ("kernels", "iterations", "seed")} | {
         "crs": "EPSG:32613"
     }
     assert refined.settings["warps"] != REFINED_WARPS
-    assert fmm_dask.fit(track, tmp_path, **given).settings == refined.settings
+    assert (
+        fmm_dask.fit(track, tmp_path, warps=refined.settings["warps"], **given).settings == refined.settings
+    )
     with pytest.raises(fmm_dask.StoreError, match=f"warps was .* and is now {REFINED_WARPS}"):
-        fmm_dask.fit(track, tmp_path, warps=REFINED_WARPS, **given)
+        fmm_dask.fit(track, tmp_path, **given)
     assert stamps(tmp_path) == before
+
+
+def test_an_earlier_runs_warnings_learn_which_animals_they_concern():
+    texts = ["Many fixes of 'a' share their time.", "No zone.", "The tracks of 'b' and 7 more end oddly."]
+    found = migrate_reading({"warnings": texts}, ["a", "b"])
+    assert found == {"warnings": texts, "warning_animals": {texts[0]: ["a"]}}

@@ -70,7 +70,7 @@ def estimate(
     sd = np.where(varies, covariates.std(0), np.inf)
     scores, lengths = (covariates - covariates.mean(0)) / sd, np.log(durations / np.median(durations))
     # On a regular schedule the durations differ only by jitter, and would cost a term for nothing.
-    design = np.column_stack([scores, np.ones(len(scores)), *[lengths] * bool(lengths.std() > 0.05)])
+    design = np.column_stack([scores, np.ones(len(scores)), *([lengths] if lengths.std() > 0.05 else [])])
     steps, daily = np.maximum(steps, 1e-6 * steps.mean(), dtype=float), np.zeros(count, bool)
     if hours is not None:
         phases = np.outer(hours, [1, 2]) * 2 * np.pi / 24

@@ -1,6 +1,6 @@
 """The report's paragraph for a methods section."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fmm_dask.inference.settings import Settings
@@ -78,19 +78,20 @@ def _outlying_fixes_v1() -> list[str]:
     ]
 
 
-def _surroundings(settings: dict[str, Any], covariates: Sequence[str]) -> list[str]:
-    tolerance = f", less a tolerance of {settings['barrier_tolerance']:g} m" * bool(
-        settings["barrier_tolerance"]
-    )
-    side = "inside" if settings["invert_barrier"] else "out of"
-    return [
-        f"Given those chains' draws, paths were conditioned on keeping {side} "
-        f"the polygons of {settings['barrier']}{tolerance}, by elliptical slice sampling with each step's "
-        "density normalised over the open ground."
-    ] * bool(settings["barrier"]) + [
-        f"The odds of the levels also depended on covariates ({', '.join(covariates)}), whose effects on "
-        "speed were estimated by gamma regression of the drawn steps, with a block jackknife."
-    ] * bool(covariates)
+def _surroundings(settings: dict[str, Any], covariates: Sequence[str]) -> Iterator[str]:
+    if settings["barrier"]:
+        metres, side = settings["barrier_tolerance"], "inside" if settings["invert_barrier"] else "out of"
+        tolerance = f", less a tolerance of {metres:g} m" if metres else ""
+        yield (
+            f"Given those chains' draws, paths were conditioned on keeping {side} "
+            f"the polygons of {settings['barrier']}{tolerance}, by elliptical slice sampling with each "
+            "step's density normalised over the open ground."
+        )
+    if covariates:
+        yield (
+            f"The odds of the levels also depended on covariates ({', '.join(covariates)}), whose effects on "
+            "speed were estimated by gamma regression of the drawn steps, with a block jackknife."
+        )
 
 
 def methods(summary: dict[str, Any], chains: int, covariates: Sequence[str] = ()) -> str:
@@ -100,13 +101,12 @@ def methods(summary: dict[str, Any], chains: int, covariates: Sequence[str] = ()
     sentences = [
         f"We fitted functional movement models (Hooten and Johnson 2017) to "
         f"{sum(animal['fixes'] for animal in animals):,} fixes of {counted(len(animals), 'animal')}"
-        f"{', each on its own,' * (len(animals) > 1)} with fmm-dask {summary['package_version']} "
+        f"{', each on its own,' if len(animals) > 1 else ''} with fmm-dask {summary['package_version']} "
         f"(seed {settings['seed']}).",
     ]
     if switching:
-        sentences += _switching(animals[0], chains, summary["format_version"]) + _surroundings(
-            settings, covariates
-        )
+        sentences += _switching(animals[0], chains, summary["format_version"])
+        sentences += _surroundings(settings, covariates)
     elif settings["refine"]:
         sentences += [_fan_out(settings), *_refinement_v1(chains)]
     else:

@@ -84,10 +84,8 @@ def _range_finding(row: pd.Series) -> str:
             f"{estimate(row, 'crossings', 'times')}."
         )
     stretches = [" to ".join(map(moment, one.split("/"))) for one in row.resident_stretches.split()]
-    return (
-        f"It is not resident. {row.reason}"
-        + f" It is resident from {', and from '.join(stretches)} UTC." * bool(stretches)
-    )
+    when = f" It is resident from {', and from '.join(stretches)} UTC." if stretches else ""
+    return f"It is not resident. {row.reason}{when}"
 
 
 def _rhythm_finding(rhythm: pd.DataFrame) -> str:
@@ -191,7 +189,7 @@ def plane_phrase(plane: Plane) -> str:
     origin = origin_of(plane)
     if origin is None:
         return plane.crs
-    turned = f", turned by {plane.turn}°" * bool(plane.turn)
+    turned = f", turned by {plane.turn}°" if plane.turn else ""
     instead = f", as {plane.crs} distorts this track; tables and exports are in that system"
     centred = f"an azimuthal equidistant plane centred on {origin[1]}, {origin[0]}"
-    return centred + turned + instead * bool(plane.fitted_on)
+    return centred + turned + instead if plane.fitted_on else centred + turned

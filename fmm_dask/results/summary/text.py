@@ -74,11 +74,12 @@ def _is_gappy(animal: dict[str, Any]) -> bool:
 
 def _trust(animal: dict[str, Any]) -> str:
     share = 100 * animal["overview"]["gap_share"]
-    gaps = f" {share:.0f} % of the time lies in long gaps, where the path is a guess." * _is_gappy(animal)
+    gaps = f" {share:.0f} % of the time lies in long gaps, where the path is a guess."
+    gaps = gaps if _is_gappy(animal) else ""
     if _is_unconverged(animal):
         return f"Not in full: read the warning.{gaps}"
     checked = "The chains agree." if animal["diagnostics"] else "This model has no chains to check."
-    return checked + gaps + " Read the warnings." * bool(animal["warnings"])
+    return f"{checked}{gaps} Read the warnings." if animal["warnings"] else checked + gaps
 
 
 def _animal_lines(animal: dict[str, Any]) -> list[str]:
@@ -161,7 +162,8 @@ def format_summary(summary: dict[str, Any], details: bool = False) -> str:
             lines += ["", *_animal_lines(animal)]
             lines += animal_details(animal) if details else []
             lines += [paragraph("  Warning: ", warning) for warning in animal["warnings"]]
-        advice = "Brackets hold 95 % limits." + " --details adds the model's own figures." * (not details)
+        advice = "Brackets hold 95 % limits."
+        advice += "" if details else " --details adds the model's own figures."
     else:
         rows = study_rows(animals)
         numbers = [index for index, name in enumerate(rows[0]) if name not in ("id", "most active", "trust")]
@@ -181,7 +183,7 @@ def as_html(summary: dict[str, Any]) -> str:
     header, *rows = study_rows(animals)
     cells = [[tagged("th", cell) for cell in header], *([tagged("td", cell) for cell in row] for row in rows)]
     title = f"{counted(len(summary['animals']), 'animal')} of {summary['source']}"
-    notes = [f"{more:,} more are not shown. " * (more > 0) + _legend(animals)]
+    notes = [f"{more:,} more are not shown. {_legend(animals)}" if more > 0 else _legend(animals)]
     notes += [f"Warning: {text}" for text in _study_warnings(animals) + summary["warnings"]]
     table = tagged("caption", title) + "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
     paragraphs = "".join(tagged("p", note) for note in notes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmm_dask.errors import listed, quoted
 from fmm_dask.sensors import ARGOS
-from fmm_dask.tracks.describe import counted, length_in_words, length_of_time
+from fmm_dask.tracks.describe import About, counted, length_in_words, length_of_time
 from fmm_dask.tracks.fixes import distances
 from fmm_dask.tracks.track import Track
 
@@ -204,7 +204,7 @@ def trimming(track: Track, alarms: np.ndarray | None = None) -> Trimming | None:
 
 
 def warnings_of(trimmings: dict[str, Trimming], is_study: bool) -> list[str]:
-    told = []
+    told: list[str] = []
     for name, trim in list(trimmings.items())[:_ANIMALS_TOLD]:
         bounds = " ".join(
             f"--{end} {time}" for end, time in (("start", trim.start), ("end", trim.end)) if time
@@ -214,10 +214,14 @@ def warnings_of(trimmings: dict[str, Trimming], is_study: bool) -> list[str]:
             if is_study
             else f"give {bounds}"
         )
-        told.append(f"In the track of {quoted(name)}, {'; '.join(trim.reasons)}. To leave them out, {how}.")
+        text = f"In the track of {quoted(name)}, {'; '.join(trim.reasons)}. To leave them out, {how}."
+        told.append(About([name], text))
     if others := list(trimmings)[_ANIMALS_TOLD:]:
         told.append(
-            f"The tracks of {listed(others, 5)} also begin or end with time that may not be the animal's. "
-            "`fmm-dask check --json` gives each a suggested_start and suggested_end, for --deployments."
+            About(
+                others,
+                f"The tracks of {listed(others, 5)} also begin or end with time that may not be the animal's. "
+                "`fmm-dask check --json` gives each a suggested_start and suggested_end, for --deployments.",
+            )
         )
     return told

@@ -12,6 +12,7 @@ from fmm_dask.tracks.columns.hemispheres import sign_degrees
 from fmm_dask.tracks.columns.numbers import decimal_mark, degrees, numbers
 from fmm_dask.tracks.columns.roles import Columns, Position
 from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, stated_unit
+from fmm_dask.tracks.describe import About
 from fmm_dask.tracks.fixes import EARTH_RADIUS, FASTEST_ANIMAL, on_sphere
 from fmm_dask.tracks.system import System
 from fmm_dask.tracks.track import Track
@@ -267,7 +268,7 @@ def _outside_area(coordinates: Coordinates, values: np.ndarray) -> bool:
 
 def cautions(tracks: list[Track], coordinates: Coordinates) -> list[str]:
     """Warnings about the planes, given the tracks on those on which they will be fitted."""
-    found = []
+    found: list[str] = []
     if coordinates.crs is not None and coordinates.crs.is_projected:
         strays = [
             track.id
@@ -277,14 +278,20 @@ def cautions(tracks: list[Track], coordinates: Coordinates) -> list[str]:
         ]
         if strays:
             found.append(
-                f"The track of {listed(strays, 5)} lies far outside the area for which "
-                f"{quoted(coordinates.crs.name)} is meant. Check --crs."
+                About(
+                    strays,
+                    f"The track of {listed(strays, 5)} lies far outside the area for which "
+                    f"{quoted(coordinates.crs.name)} is meant. Check --crs.",
+                )
             )
     shares = {track.id: _distortion(track.plane, track.xy) for track in tracks if track.plane.crs}
     if wide := [name for name, share in shares.items() if share > TOLERATED_DISTORTION]:
         found.append(
-            f"The track of {listed(wide, 5)} is too wide for one plane, which stretches it by up to "
-            f"{max(shares.values()):.0%} while it is fitted. Distances are still measured on the globe."
+            About(
+                wide,
+                f"The track of {listed(wide, 5)} is too wide for one plane, which stretches it by up to "
+                f"{max(shares.values()):.0%} while it is fitted. Distances are still measured on the globe.",
+            )
         )
     return found
 

@@ -9,6 +9,7 @@ from fmm_dask.files import fill
 from fmm_dask.tracks.columns.labels import about_na, as_labels, refuse_two_spellings
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.roles import Columns
+from fmm_dask.tracks.describe import About
 from fmm_dask.tracks.options import SUN
 from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.track import Covariate, Track
@@ -59,20 +60,25 @@ def _cautions(name: str, own: dict[str, list[Covariate]]) -> list[str]:
     """`own` has each animal's terms of one column."""
     constant = [id for id, terms in own.items() if not any(_varies(term.values) for term in terms)]
     if len(constant) == len(own):
-        advice = " To compare animals, use `population --groups`." * (len(own) > 1)
+        advice = " To compare animals, use `population --groups`." if len(own) > 1 else ""
         raise InputError(
             f"The covariate {quoted(name)} is constant within {'each' if advice else 'the'} track, so it can "
             f"have no effect there. Leave it out.{advice}"
         )
     missing = {id: int(np.isnan(terms[0].values).sum()) for id, terms in own.items() if id not in constant}
-    texts = [
-        f"The covariate {quoted(name)} is constant or empty for {listed(constant, 5)}, which get no effect."
-    ] * bool(constant)
+    texts: list[str] = []
+    if constant:
+        text = f"is constant or empty for {listed(constant, 5)}, which get no effect"
+        texts.append(About(constant, f"The covariate {quoted(name)} {text}."))
     if count := sum(missing.values()):
+        gappy = [id for id in missing if missing[id]]
         texts.append(
-            f"The covariate {quoted(name)} is missing at {count:,} of the fixes of "
-            f"{listed([id for id in missing if missing[id]], 5)}. There the fit takes it from the fixes on "
-            "either side, and its effect rests on the other fixes."
+            About(
+                gappy,
+                f"The covariate {quoted(name)} is missing at {count:,} of the fixes of "
+                f"{listed(gappy, 5)}. There the fit takes it from the fixes on "
+                "either side, and its effect rests on the other fixes.",
+            )
         )
     return texts
 
