@@ -28,7 +28,7 @@ _PATCH, _PATCHES = 128, 4  # pixels, and patches along each side, in a sample of
 _DRIVERS = {GEOTIFF: "GTiff", ASCII_GRID: "AAIGrid"}
 
 
-def is_tiff(path: Path) -> bool:
+def is_raster(path: Path) -> bool:
     return kind_of_file(path) in _DRIVERS
 
 

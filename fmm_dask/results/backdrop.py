@@ -10,7 +10,7 @@ import shapely
 
 from fmm_dask.geo.layers import COASTLINE, Layer, lattice, read_layers, single_parts
 from fmm_dask.geo.plane import Plane
-from fmm_dask.geo.rasters import Raster, is_tiff, look_like_classes
+from fmm_dask.geo.rasters import Raster, is_raster, look_like_classes
 from fmm_dask.results.summary.phrases import amount
 from fmm_dask.tracks.formats.sources import existing_file
 
@@ -35,7 +35,7 @@ def open_layers(sources: Any, planes: Sequence[Plane]) -> list[Source]:
     """One path or GeoDataFrame, or a list. Any that cannot be put on these planes is refused now."""
     layers: list[Source] = []
     for source in sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]:
-        if isinstance(source, str | os.PathLike) and source != COASTLINE and is_tiff(existing_file(source)):
+        if isinstance(source, str | os.PathLike) and source != COASTLINE and is_raster(existing_file(source)):
             layers.append(Raster(existing_file(source)))
         else:
             layers += read_layers(source)

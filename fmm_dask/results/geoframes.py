@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, listed
 from fmm_dask.geo.outlines import user_shape_in_degrees
 from fmm_dask.geo.plane import WGS84, Plane
-from fmm_dask.tracks.table import listed
 
 
 def _library(name: str) -> Any:

@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmm_dask.errors import InputError, quoted
-from fmm_dask.errors import listed as listed
 
 _BLANKS = (
     "",

@@ -43,7 +43,7 @@ def kernels_of(run: StoredRun) -> list[Kernel]:
     """A user's own kernel is rebuilt from its bank, as the run does not hold the function."""
 
     def from_bank(name: str) -> Kernel:
-        bank = read_bank(run.location, name)
+        bank = read_bank(run.location, name, run.manifest.stamp)
         lags = bank.start + np.linspace(0, bank.span, len(bank.h_tilde))
         return Kernel(name, Family.SMOOTHED, lambda lag: np.interp(lag, lags, bank.h_tilde))
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.errors import InputError
+from fmm_dask.errors import InputError, quoted
 from fmm_dask.geo.layers import lattice
 from fmm_dask.geo.plane import Plane
 from fmm_dask.tracks.fixes import EARTH_RADIUS, on_sphere
-from fmm_dask.tracks.table import quoted
 
 _USUAL = ("OpenTopoMap", "Esri.WorldImagery", "OpenStreetMap.Mapnik")
 _ORIGIN = re.compile(r"https?://[A-Za-z0-9.-]+(:\d+)?(?=/)")

@@ -7,6 +7,7 @@ from typing import Any
 from fmm_dask.analyses import path_length
 from fmm_dask.analyses.base.words import amount
 from fmm_dask.analyses.rhythm import WINDOW_HOURS
+from fmm_dask.errors import listed
 from fmm_dask.inference.periods import NOTABLE_GAP_SHARE
 from fmm_dask.results.cautions import UNCONVERGED
 from fmm_dask.results.summary.phrases import (
@@ -17,7 +18,6 @@ from fmm_dask.results.summary.phrases import (
     shared_error_phrase,
 )
 from fmm_dask.tracks.describe import aligned, counted, length_in_words, printable
-from fmm_dask.tracks.table import listed
 
 _MOST_ROWS = 20  # in a notebook
 _NO_DETOURS, _FIX_TO_FIX = "no-detour km/d", "fix-to-fix km/d"
