@@ -32,10 +32,13 @@ def refuse_too_many(rows: int, advice: str) -> None:
 
 
 def check_destination(stored: StoredRun, animals: list[StoredAnimal], out: FilePath) -> None:
-    # A run knows its track only by name, so any existing file of that name is taken for it.
-    if Path(out).name == stored.manifest.reading["source"] and os.path.exists(Path(out).expanduser()):
+    manifest = stored.manifest
+    writers.refuse_to_replace_inputs(out, manifest.inputs)
+    # An older run knows its inputs only by name, so any existing file of such a name is taken for one.
+    names = () if manifest.inputs else (manifest.reading["source"], manifest.settings.barrier)
+    if Path(out).name in names and os.path.exists(Path(out).expanduser()):
         raise InputError(
-            f"--out {out} has the name of the track that this run was fitted to, and would replace it. "
+            f"--out {out} has the name of a file that this run was fitted to, and would replace it. "
             "Choose another --out."
         )
     if maps.suffix_of(out) == ".geojson" and None in systems_of(animals).values():

@@ -142,7 +142,7 @@ def validate(track: str, out: str | None, as_json: bool, **options: Any) -> None
 
     if out is not None:
         writers.check_output(out, writers.PLACELESS_SUFFIXES)
-        writers.refuse_to_replace(out, track)
+        writers.refuse_to_replace(out, [track, options.get("deployments"), options.get("barrier")])
     scores = fmm_dask.validate(track, **given(options))
     click.echo(scores.to_json(orient="records", indent=2) if as_json else format_scores(scores))
     if out is not None:

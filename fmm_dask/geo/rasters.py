@@ -99,14 +99,10 @@ class Raster:
         """Of the whole file, so that whether a value is a fill never depends on the points asked for."""
         return fill.ordinary_range(self._sample())
 
-    def cautions(self) -> list[str]:
+    def fills(self) -> np.ndarray:
+        """The undeclared codes for no data that a sample of it holds."""
         sample = self._sample()
-        if not len(fills := sample[fill.are_fill(sample, self._ordinary)]):
-            return []
-        return [
-            f"{self.path.name} holds {fill.in_words(fills)}, far from its other values, and that was taken "
-            "to mean no data. If it is a real value, recode it in a GIS."
-        ]
+        return sample[fill.are_fill(sample, self._ordinary)]
 
     def class_names(self) -> dict[int, str]:
         return class_names(self.path, self.bands[0])

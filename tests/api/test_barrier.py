@@ -186,6 +186,11 @@ def test_a_barrier_that_is_far_from_every_track_draws_a_warning(fit, run):
     assert not is_told(run)
 
 
+def test_no_output_replaces_the_barrier(run):
+    with pytest.raises(InputError, match="would replace an input"):
+        run.fixes(out=f"{run.path}/../land.gpkg")
+
+
 def test_a_fish_stays_in_its_lake(fit, on):
     lake = shapely.LineString(SCENES["antimeridian"][2]).buffer(250)
     barrier = geopandas.GeoDataFrame(geometry=[lake], crs=plane_of("antimeridian").crs).to_crs(32660)

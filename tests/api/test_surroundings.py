@@ -109,3 +109,17 @@ def test_the_deer_favours_forest(shared, on, tmp_path):
     assert "lies in long gaps" not in " ".join(seen.attrs["warnings"])
     assert seen.set_index(["state", "class"]).share["all", 1] == pytest.approx(0.32, abs=0.06)
     np.testing.assert_allclose(found.groupby("state").share.sum(), 1)
+
+
+def test_a_fill_value_is_named_and_classes_have_their_names(run, study, on, tmp_path):
+    fixes = study[study.id == "a"]
+    west, north = fixes.x.min() - 3000, fixes.y.max() + 3000
+    stripes = np.resize(np.array([1, 2, -9999], np.int16), (1, 1, int(np.ptp(fixes.x) + 6000) // 20))
+    path = write_raster(tmp_path / "a.tif", stripes, Affine(20, 0, west, 0, -1e6, north), 32612)
+    names = "<CategoryNames><Category/><Category>kelp</Category><Category>sand</Category></CategoryNames>"
+    band = f'<PAMRasterBand band="1">{names}</PAMRasterBand>'
+    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    found = run.habitat(path, id="a", samples=40, **on)
+    assert set(zip(found["class"], found.class_name, strict=True)) == {(1, "kelp"), (2, "sand")}
+    for table in (found, run.predict(every="1d", raster=path, id="a", **on)):
+        assert "a.tif holds -9999" in " ".join(table.attrs["warnings"])

@@ -7,6 +7,7 @@ import pytest
 from rasterio import Affine
 
 from fmm_dask import InputError
+from fmm_dask.files.fill import in_words
 from fmm_dask.geo.plane import Plane
 from fmm_dask.geo.rasters import Raster
 from tests.geo.test_layers import ISLAND, write_raster
@@ -36,7 +37,7 @@ def read(raster, count):
 def test_an_undeclared_fill_is_no_data_and_is_named(tmp_path, values, named):
     raster = row_of(tmp_path / "a.tif", values)
     np.testing.assert_allclose(read(raster, 3), [*values[:2], np.nan])
-    assert f"holds {named}," in raster.cautions()[0]
+    assert in_words(raster.fills()) == named
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_an_undeclared_fill_is_no_data_and_is_named(tmp_path, values, named):
 )
 def test_a_value_that_may_be_real_is_kept(tmp_path, values):
     raster = row_of(tmp_path / "a.tif", values)
-    assert (list(read(raster, 3)), raster.cautions()) == (values, [])
+    assert (list(read(raster, 3)), list(raster.fills())) == (values, [])
 
 
 @pytest.mark.parametrize(

@@ -177,3 +177,15 @@ def test_a_run_at_the_top_of_a_zip_is_read_and_a_cut_zip_is_named(old, tmp_path)
 
 def test_a_zip_of_a_runs_folder_is_read(run, old, tmp_path):
     assert numbers(shutil.make_archive(tmp_path / "run", "zip", tmp_path, run.name)) == numbers(old)
+
+
+def test_no_output_replaces_an_input_of_the_run_even_if_it_was_edited_or_moved(fit, tmp_path):
+    TRACK.to_csv(track := tmp_path / "track.csv")
+    (worn := tmp_path / "worn.csv").write_text("id,start\nsimulated-1,2000-01-01\n")
+    run = fit(tmp_path / "run", track, deployments=worn, crs=32613)
+    worn.write_text("id,start\nsimulated-1,2001-01-01\n")
+    for out in (worn, track.rename(tmp_path / "moved.csv")):
+        with pytest.raises(fmm_dask.InputError, match="would replace an input"):
+            run.fixes(out=out)
+    for _ in range(2):
+        run.fixes(out=tmp_path / "fixes.csv")

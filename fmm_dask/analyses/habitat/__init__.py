@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from fmm_dask.analyses.base.words import amount
 from fmm_dask.analyses.habitat import tallies
 from fmm_dask.analyses.habitat.tallies import STATES, Tally
 from fmm_dask.errors import InputError
+from fmm_dask.files import fill
 from fmm_dask.inference.periods import NOTABLE_GAP_SHARE, gap_shares
 from fmm_dask.inference.settings import one_of
 from fmm_dask.model.limits import mean_with_limits
 from fmm_dask.model.seeds import Stream
+
+if TYPE_CHECKING:
+    from fmm_dask.geo.rasters import Raster
 
 _LATTICE = 100
 _NOTABLE = 0.03
@@ -33,6 +37,7 @@ _COLUMNS = (
     ID,
     Column("state", "`all`, or the model-labelled `rest` or `travel`.", kind="text"),
     Column("class", "The raster's value, if it holds classes."),
+    Column("class_name", "Its name, if a file beside the raster names the classes.", kind="text"),
     estimated("share", "The share of that state's time in the class."),
     estimated("mean", "The mean along the path, if the raster holds numbers."),
     Column("at_fixes", "The share or mean at the times of the fixes alone."),
@@ -114,7 +119,7 @@ def _estimate(tally: Tally, key: float | None, state: int) -> np.ndarray:
 
 def _table(study: Study, uses: list[tuple[Tally, Tally, Tally | None]]) -> tuple[Values, list[Notice]]:
     """Every animal has a row for every class that any of them used or was offered."""
-    classes, rows = study.options["classes"], []
+    classes, raster, rows = study.options["classes"], study.options["raster"], []
     keys = {key for used, _, offered in uses for tally in (used, offered) if tally for key in tally.totals}
     for subject, (used, at_fixes, available) in zip(study.subjects, uses, strict=True):
         for state, name in enumerate(STATES):
@@ -131,7 +136,20 @@ def _table(study: Study, uses: list[tuple[Tally, Tally, Tally | None]]) -> tuple
     values = by_column(rows)
     if classes and rows and (values["class"] % 1 == 0).all():
         values["class"] = values["class"].astype(np.int64)
-    return values, []
+        if names := raster.class_names():
+            values["class_name"] = np.array([names.get(key) for key in values["class"]], object)
+    return values, list(of_fill(raster))
+
+
+def of_fill(raster: "Raster") -> Iterator[Notice]:
+    if len(fills := raster.fills()):
+        yield Notice(
+            "fill value",
+            "{name} holds {value}, far from its other values, and that was taken to mean no data. If it is a "
+            "real value, recode it in a GIS.",
+            name=raster.path.name,
+            value=fill.in_words(fills),
+        )
 
 
 def without_values(what: str, counts: np.ndarray, outcome: str) -> Iterator[Notice]:
@@ -189,7 +207,7 @@ _OPTIONS = (
     Option(
         "raster",
         "FILE",
-        "A GeoTIFF in any coordinate system, which every worker can see.",
+        "A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see.",
         lambda flag, value: value,
         required=True,
         leading=True,

@@ -68,10 +68,10 @@ def check_output(out: str | os.PathLike, suffixes: Iterable[str] = PATH_SUFFIXES
 
 
 def refuse_to_replace(out: str | os.PathLike, source: object) -> None:
-    """Results replace older results without asking, but never the file that they are made from."""
-    if isinstance(source, str | os.PathLike):
+    """Results replace older results without asking, but never a file that they are made from."""
+    for one in source if isinstance(source, list | tuple) else [source]:
         with suppress(OSError):
-            if Path(out).expanduser().samefile(Path(source).expanduser()):
+            if isinstance(one, str | os.PathLike) and Path(out).expanduser().samefile(Path(one).expanduser()):
                 raise InputError(f"--out {out} would replace the input. Choose another --out.")
 
 

@@ -53,8 +53,8 @@ def refuse_two_spellings(column: Column) -> None:
     usual: dict[str, str] = {}
     for code in np.argsort(-counts, kind="stable"):
         label = labels[code]
-        if usual.setdefault(plainly(label), label) != label:
+        if (commonest := usual.setdefault(plainly(label), label)) != label:
             raise column.error(
                 codes == code,
-                f"is nearly {quoted(usual[plainly(label)])}. Spell them alike, or if they differ, name them apart.",
+                f"is nearly {quoted(commonest)}. Spell them alike, or if they differ, name them apart.",
             )
