@@ -8,9 +8,10 @@ from fmm_dask.errors import quoted
 from fmm_dask.sensors import ARGOS, GPS
 from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.coordinates import Coordinates
+from fmm_dask.tracks.columns.numbers import lengths
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.columns.sensors import ARGOS_CLASSES, read_sensors
-from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, lengths, stated_unit
+from fmm_dask.tracks.columns.units import METRES_PER_DEGREE, stated_unit
 from fmm_dask.tracks.fixes import Steps
 from fmm_dask.tracks.table import Column
 

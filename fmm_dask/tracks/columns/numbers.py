@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fmm_dask.tracks.columns.units import UNITS, stated_unit
 from fmm_dask.tracks.table import Column
 
 _SPACES = " '\u2019\u00a0\u202f\u2009"
@@ -86,3 +87,14 @@ def degrees(column: Column, hemispheres: str) -> np.ndarray:
     if unread.any():
         values[unread] = column.where(unread).mapped(lambda text: _angle(text, hemispheres), np.nan)
     return values
+
+
+def lengths(column: Column, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's number, and the metres in its unit: its own as in `4.5 km`, else the name's, else NaN."""
+    values, units = numbers(column, decimal), np.full(len(column), stated_unit(column.name) or np.nan)
+    if (unread := np.isnan(values) & column.present()).any():
+        parts = pc.extract_regex(column.cells.filter(unread), r"^±?(?P<number>.*\d)[\s\pZ]*(?P<unit>\pL+)$")
+        number, unit = (replace(column, cells=pc.struct_field(parts, name)) for name in ("number", "unit"))
+        units[unread] = unit.mapped(lambda text: UNITS.get(text.lower(), np.nan), np.nan)
+        values[unread] = np.where(np.isnan(units[unread]), np.nan, numbers(number, decimal))
+    return values, units

@@ -1,13 +1,6 @@
 """The unit that a column's name states, as in `x_ft` or `Error radius (km)`."""
 
-from dataclasses import replace
-
-import numpy as np
-import pyarrow.compute as pc
-
-from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.columns.vocabulary import words
-from fmm_dask.tracks.table import Column
 
 METRES_PER_DEGREE = 111_195.0
 _METRES = {
@@ -23,25 +16,14 @@ _METRES = {
     "nm nmi": 1852.0,
     "deg degree degrees grad": METRES_PER_DEGREE,
 }
-_UNITS = {name: metres for names, metres in _METRES.items() for name in names.split()}
+UNITS = {name: metres for names, metres in _METRES.items() for name in names.split()}
 
 
 def stated_unit(name: str) -> float | None:
     """Metres in the unit of length that ends a name; None if it has none."""
     parts = [part for part in words(name.replace("°", " deg ")) if not part.isdecimal()]
     if {"us", "survey"} & set(parts) and {"ft", "feet", "foot"} & set(parts):
-        return _UNITS["usft"]
+        return UNITS["usft"]
     if parts[-2:-1] == ["nautical"]:
-        return _UNITS["nmi"]
-    return _UNITS.get(parts[-1]) if len(parts) > 1 else None
-
-
-def lengths(column: Column, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's number, and the metres in its unit: its own as in `4.5 km`, else the name's, else NaN."""
-    values, units = numbers(column, decimal), np.full(len(column), stated_unit(column.name) or np.nan)
-    if (unread := np.isnan(values) & column.present()).any():
-        parts = pc.extract_regex(column.cells.filter(unread), r"^±?(?P<number>.*\d)[\s\pZ]*(?P<unit>\pL+)$")
-        number, unit = (replace(column, cells=pc.struct_field(parts, name)) for name in ("number", "unit"))
-        units[unread] = unit.mapped(lambda text: _UNITS.get(text.lower(), np.nan), np.nan)
-        values[unread] = np.where(np.isnan(units[unread]), np.nan, numbers(number, decimal))
-    return values, units
+        return UNITS["nmi"]
+    return UNITS.get(parts[-1]) if len(parts) > 1 else None
