@@ -12,7 +12,7 @@ fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
-\item{raster}{A GeoTIFF in any coordinate system, which every worker can see.}
+\item{raster}{A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{band}{The raster's band, counted from 1, if it has several.}
 \item{values}{What the raster holds. Default: classes, if it has 50 whole values or fewer about the tracks.}
@@ -27,6 +27,7 @@ A data frame.
 \item{\code{id}}{The animal.}
 \item{\code{state}}{\code{all}, or the model-labelled \code{rest} or \code{travel}.}
 \item{\code{class}}{The raster's value, if it holds classes.}
+\item{\code{class_name}}{Its name, if a file beside the raster names the classes.}
 \item{\code{share}}{The share of that state's time in the class. With 95 \% limits.}
 \item{\code{mean}}{The mean along the path, if the raster holds numbers. With 95 \% limits.}
 \item{\code{at_fixes}}{The share or mean at the times of the fixes alone.}
