@@ -32,6 +32,8 @@ def _load(*modules: str) -> None:
 
 
 def preload(work: Work) -> None:
-    _load(*_ALWAYS, *_EVERYWHERE[work], *["scipy.special"] * (work == "chains"))
+    _load(*_ALWAYS, *_EVERYWHERE[work])
+    if work == "chains":
+        _load("scipy.special")
     with contextlib.suppress(Exception):
         importlib.import_module("distributed.versions").get_versions()  # cached for every worker's greeting

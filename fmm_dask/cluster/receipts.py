@@ -34,11 +34,11 @@ def read_receipt(system: str, answer: str) -> Receipt:
     lines = [line.strip() for line in _COLOUR.sub("", answer).splitlines()]
     for pattern in _ANSWERS[system]:
         matches = [match for line in lines if (match := re.search(pattern, line))]
-        found = {(match["id"], match.groupdict().get("cluster")) for match in matches}
-        if len(found) > 1:
+        jobs = {(match["id"], match.groupdict().get("cluster")) for match in matches}
+        if len(jobs) > 1:
             break
-        if found:
-            [(job_id, cluster)] = found
+        if jobs:
+            [(job_id, cluster)] = jobs
             return Receipt(job_id, (f"--clusters={cluster}",) if cluster else ())
     raise ClusterError(
         f"The queue's answer does not name one job: {answer.strip()!r}. If it did accept a job, cancel that "

@@ -61,10 +61,13 @@ def _paths() -> None:
 
 def _analyses() -> None:
     from fmm_dask.analyses.home_range import ouf
+    from fmm_dask.analyses.occurrence import density
 
-    times = np.arange(3.0)
-    paths = ouf.simulate_paths(times, 2.0, 1.0, 1, np.random.default_rng(0))
+    times, rng = np.arange(3.0), np.random.default_rng(0)
+    paths = ouf.simulate_paths(times, 2.0, 1.0, 1, rng)
     ouf.restricted_likelihood(times, paths[0], np.array([2.0]), np.array([1.0]))
+    grid = density.grid_over(np.eye(2), 1.0)
+    density.occupancy(np.zeros((1, 2, 4)), np.ones(1), grid, rng)
 
 
 # With two workers, the second starts on Argos once the first has compiled what that shares with GPS.

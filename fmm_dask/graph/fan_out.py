@@ -53,7 +53,7 @@ def survey(subject: Subject, kernel: str, _after: list[None]) -> Survey:
     return Survey(saved["ladder"], int(saved["rungs"]), saved["starts"])
 
 
-def _own(plan: Survey) -> Survey:
+def _writable(plan: Survey) -> Survey:
     """Arrays may come off the network read-only, for which Numba would compile everything again."""
     return Survey(plan.ladder.copy(), plan.rungs, plan.starts.copy())
 
@@ -61,7 +61,7 @@ def _own(plan: Survey) -> Survey:
 def _integrate(
     subject: Subject, kernel: str, plan: Survey, numbers: np.ndarray, effort: evidence.Effort
 ) -> np.ndarray:
-    models, plan = models_of(subject, kernel), _own(plan)
+    models, plan = models_of(subject, kernel), _writable(plan)
     return np.concatenate(
         [evidence.explore(models, part, plan, effort)[0] for part in warped_times(subject, numbers)]
     )
@@ -77,13 +77,13 @@ def fit_batch(
         if settings.method == "quadrature":
             return {"log_evidence": _integrate(subject, kernel, plan, numbers, evidence.SCREEN)}
         assert settings.iterations is not None
-        models, own, index = models_of(subject, kernel), _own(plan), settings.kernels.index(kernel)
+        models, survey, index = models_of(subject, kernel), _writable(plan), settings.kernels.index(kernel)
         rows = (row for part in warped_times(subject, numbers) for row in part)
         generators = (
             averaging.first_stage_generator(settings.seed, index, warp) for warp in range(start, stop)
         )
         values = [
-            mcmc.estimate_evidence(models, row, own, settings.iterations, rng)
+            mcmc.estimate_evidence(models, row, survey, settings.iterations, rng)
             for row, rng in zip(rows, generators, strict=True)
         ]
         return {"log_evidence": np.array(values)}
@@ -105,8 +105,8 @@ def integrate(subject: Subject, plans: Plans, screened: np.ndarray, part: int, p
         kernels, numbers = (index[part::parts] for index in np.nonzero(averaging.shortlist(screened)))
         names, values = subject.job.settings.computed_kernels, np.empty(len(numbers))
         for index in np.unique(kernels):
-            own = kernels == index
-            values[own] = _integrate(subject, names[index], plans[index], numbers[own], evidence.FULL)
+            chosen = kernels == index
+            values[chosen] = _integrate(subject, names[index], plans[index], numbers[chosen], evidence.FULL)
         return {"kernel": kernels, "warp": numbers, "log_evidence": values}
 
     return checkpointed(subject.job.location, f"{subject.group}/integrate-{part}-{parts}", compute)
@@ -128,7 +128,8 @@ def average(subject: Subject, plans: Plans, screened: np.ndarray, integrated: li
         rows = [job.settings.computed_kernels.index(source) for source in sources]
         log_evidence, in_full = log_evidence[rows], in_full[rows]
         kits = [
-            (models_of(subject, source), _own(plans[row])) for source, row in zip(sources, rows, strict=True)
+            (models_of(subject, source), _writable(plans[row]))
+            for source, row in zip(sources, rows, strict=True)
         ]
         if settings.method == "mcmc":
             assert settings.iterations is not None

@@ -1,4 +1,4 @@
-"""Several doubles as one value inside compiled code: eight rival models, or a whole row of a small matrix.
+"""Several doubles as one value inside compiled code: eight models, draws or values of a parameter.
 
 Numba's auto-vectoriser gives up on the short, ragged loops of a banded factorisation or a Kalman step.
 This type maps straight to LLVM's vector type, which LLVM lowers to whatever the processor has. It stands
@@ -34,9 +34,8 @@ _ROUNDING = 1.5 * 2.0**52  # a double this large has no fraction
 
 
 class _Lanes(types.Type):
-    def __init__(self, count: int = LANES) -> None:
-        self.count = count
-        super().__init__(name=f"Lanes{count}")
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{LANES}")
 
     def can_convert_from(self, _: Any, other: Any) -> Any:
         return Conversion.safe if other == types.float64 else None
@@ -51,7 +50,7 @@ LANES_TYPE = _Lanes()
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.count))
+        super().__init__(manager, kind, VECTOR)
 
     def get_data_type(self) -> Any:
         """Packed, so that no instruction counts on an array's alignment."""
@@ -94,12 +93,7 @@ def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -
 
 @intrinsic
 def _load(_: Any, array: Any, slot: Any) -> Any:
-    return (_Lanes()(array, slot), _generate_load) if _is_packed(array) else None
-
-
-@intrinsic
-def _load_wide(_: Any, array: Any, slot: Any, groups: Any) -> Any:
-    return (_Lanes(LANES * len(groups))(array, slot, groups), _generate_load) if _is_packed(array) else None
+    return (LANES_TYPE(array, slot), _generate_load) if _is_packed(array) else None
 
 
 @intrinsic
@@ -122,7 +116,7 @@ def _splat(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return broadcast(builder, arguments[0], context.get_value_type(signature.return_type))
 
-    return _Lanes()(types.float64), generate
+    return LANES_TYPE(types.float64), generate
 
 
 def _lane_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -155,13 +149,13 @@ def _gather(_: Any, array: Any, starts: Any, count: Any, out: Any) -> Any:
             context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 1, 3)
         )
         entry, target = context.get_data_type(array.dtype), builder.bitcast(target, VECTOR.as_pointer())
-        offsets = [builder.load(cgutils.gep(builder, places, own)) for own in range(LANES)]
+        offsets = [builder.load(cgutils.gep(builder, places, number)) for number in range(LANES)]
         rows = [cgutils.gep(builder, data, offset) for offset in offsets]
         with cgutils.for_range(builder, arguments[2]) as loop:
             vector = ir.Constant(ir.VectorType(entry, LANES), None)
-            for own, row in enumerate(rows):
+            for number, row in enumerate(rows):
                 value = builder.load(cgutils.gep(builder, row, loop.index))
-                vector = builder.insert_element(vector, value, _INDEX(own))
+                vector = builder.insert_element(vector, value, _INDEX(number))
             vector = vector if vector.type == VECTOR else builder.fpext(vector, VECTOR)
             builder.store(vector, cgutils.gep(builder, target, loop.index), align=8)
         return context.get_dummy_value()
@@ -228,9 +222,9 @@ def _reduction(combine: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             if not isinstance(value, _Lanes):
                 return arguments[0]
-            vector, step = arguments[0], value.count
+            vector, step = arguments[0], LANES
             while step := step // 2:
-                partners = _shuffle(builder, vector, [k ^ step for k in range(value.count)])
+                partners = _shuffle(builder, vector, [k ^ step for k in range(LANES)])
                 vector = combine(builder, vector, partners)
             return builder.extract_element(vector, _INDEX(0))
 
@@ -252,7 +246,6 @@ def _if_above(_: Any, number: Any, floor: Any, then: Any, otherwise: Any) -> Any
 
 
 load: Any = _load  # load(array, slot): the slot-th group of eight doubles
-load_wide: Any = _load_wide  # load_wide(array, slot, groups): likewise, of 8 * len(groups), a tuple
 store: Any = _store  # store(array, slot, lanes)
 lane: Any = _lane  # lane(array, slot, number): one double of that group
 set_lane: Any = _set_lane  # set_lane(array, slot, number, float)

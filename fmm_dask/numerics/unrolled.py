@@ -111,8 +111,8 @@ def _as(builder: Any, number: Any, entry: Any) -> Any:
 
 def _entry_of(kind: Any) -> Any:
     """The LLVM type of a number, or of an array's entries."""
-    own = kind.dtype if isinstance(kind, types.Array) and kind.layout == "C" else kind
-    return {types.float64: _DOUBLE, LANES_TYPE: VECTOR}.get(own)
+    entry_kind = kind.dtype if isinstance(kind, types.Array) and kind.layout == "C" else kind
+    return {types.float64: _DOUBLE, LANES_TYPE: VECTOR}.get(entry_kind)
 
 
 def unrolled(function: Callable[..., Any]) -> Any:
@@ -161,8 +161,8 @@ def _define(module: Any, function: Callable[..., Any], sizes: Any, kind: Any, en
     defined.linkage = "linkonce_odr"
     builder, entry = ir.IRBuilder(defined.append_basic_block()), kind.return_type.element
     symbols = [
-        _Memory(builder, value, own) if value.type.is_pointer else Symbol(builder, value)
-        for value, own in zip(defined.args, entries, strict=True)
+        _Memory(builder, value, entry_kind) if value.type.is_pointer else Symbol(builder, value)
+        for value, entry_kind in zip(defined.args, entries, strict=True)
     ]
     values = [_as(builder, number, entry) for number in function(sizes, *symbols) or ()]
     builder.ret(cgutils.pack_array(builder, values, entry))

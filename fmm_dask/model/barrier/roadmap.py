@@ -61,10 +61,10 @@ def _search(graph: _Graph, walls: Walls, ends: np.ndarray, near: np.ndarray) -> 
                 length[other], before[other] = way, point
                 heapq.heappush(queue, (way + _distance(points[other], end), other))
         point = heapq.heappop(queue)[1]
-    found, count = np.empty(len(points), np.int64), 0
+    route, count = np.empty(len(points), np.int64), 0
     while point >= 0:
-        found[count], point, count = point, before[point], count + 1
-    return found[:count][::-1]
+        route[count], point, count = point, before[point], count + 1
+    return route[:count][::-1]
 
 
 class Roadmap:

@@ -144,8 +144,8 @@ def as_system(model: StateSpaceModel, size: int) -> np.ndarray:
         rates, loading = np.eye(2, k=1), np.array([0.0, 1.0])
     else:
         turning = np.diag(model.frequency[:modes], -1)[:modes, :modes]
-        own = turning - turning.T - np.diag(model.decay[:modes])
-        rows = np.vstack([model.readout[:modes], np.eye(modes)]) @ own
+        drift = turning - turning.T - np.diag(model.decay[:modes])
+        rows = np.vstack([model.readout[:modes], np.eye(modes)]) @ drift
         rates, loading = np.pad(rows, ((0, 0), (1, 0))), -rows @ model.gain[:modes]
         loading[0] += model.walk
     inverse = np.linalg.inv(root)
@@ -170,11 +170,11 @@ def step_variance(model: StateSpaceModel, length: float) -> float:
             pull[i] += model.stationary[i, j] * model.readout[j]
     variance, mode = walk * walk * step, 0
     while mode < modes:
-        own, turn = mode_change(model, mode, step)
-        variance -= 2 * model.readout[mode] * (own * pull[mode] - turn * pull[mode + 1])
+        fade, turn = mode_change(model, mode, step)
+        variance -= 2 * model.readout[mode] * (fade * pull[mode] - turn * pull[mode + 1])
         if model.frequency[mode] != 0:
             mode += 1
-            variance -= 2 * model.readout[mode] * (own * pull[mode] + turn * pull[mode - 1])
+            variance -= 2 * model.readout[mode] * (fade * pull[mode] + turn * pull[mode - 1])
         mode += 1
     return model.variance * variance
 

@@ -54,9 +54,9 @@ def _complete(
     variant, r, s2 = drawn
     phi, tau, gain, step = np.empty((4, len(kernel)))
     for index, (models, _) in enumerate(kits):
-        rows, own = kernel == index, variant[kernel == index].astype(int)
-        phi[rows], tau[rows], gain[rows] = models.phi[own], models.tau[own], models.gain[own]
-        step[rows] = step_variances(problem, models.bank, models.phi)[own]
+        rows, variants = kernel == index, variant[kernel == index].astype(int)
+        phi[rows], tau[rows], gain[rows] = models.phi[variants], models.tau[variants], models.gain[variants]
+        step[rows] = step_variances(problem, models.bank, models.phi)[variants]
     signal = s2 * r**2 * gain
     return Draws(kernel, warp, phi, tau, r, s2, signal, np.sqrt(signal * step))
 
@@ -96,11 +96,11 @@ def draw_by_barker_link(
     kernels, warps = np.nonzero(entered)
     groups = []
     for kernel in np.unique(kernels):
-        (models, plan), own = kits[kernel], warps[kernels == kernel]
-        times = np.array([warped(warp) for warp in own])
+        (models, plan), numbers = kits[kernel], warps[kernels == kernel]
+        times = np.array([warped(warp) for warp in numbers])
         fits = (
             mcmc.run_chain(models, row, plan, iterations, first_stage_generator(seed, kernel, warp))
-            for row, warp in zip(times, own, strict=True)
+            for row, warp in zip(times, numbers, strict=True)
         )
         groups.append((models, mcmc.stack_fits(times, fits, CHAINS * DRAWS)))
     shares, visited, drawn = mcmc.barker_link(groups, CHAINS, generator(seed, Stream.AVERAGE))

@@ -53,20 +53,20 @@ class KnotEnsemble(FanOutEnsemble):
         for place, draw in enumerate(draws):
             sharing[self._model[draw]].append(place)
         for places in map(np.array, sharing.values()):
-            own = draws[places]
+            alike = draws[places]
             gram, pull, middle = (
                 np.zeros((problem.knots,) * 2),
                 np.zeros((problem.knots, 2)),
                 np.zeros(problem.knots),
             )
-            for rows, block in self._basis_blocks(own[0], problem.times):
+            for rows, block in self._basis_blocks(alike[0], problem.times):
                 weighted = block.T * weight[rows]
                 gram += weighted @ block
                 pull += weighted @ centred[rows]
                 middle += weighted.sum(1) / weight.sum()
             values, vectors = np.linalg.eigh(gram - weight.sum() * np.outer(middle, middle))
-            s2 = self.draws.s2[own, None]
-            shrink = 1 / (values.clip(0) + s2 / self.draws.signal_variance[own, None])
+            s2 = self.draws.s2[alike, None]
+            shrink = 1 / (values.clip(0) + s2 / self.draws.signal_variance[alike, None])
             yield places, middle, vectors, shrink[:, :, None] * (vectors.T @ pull), s2 * shrink
 
     def _level(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -25,9 +25,8 @@ from fmm_dask.model.paper.surface import (
 )
 from fmm_dask.numerics.compiled import compiled
 
-SECOND_STAGE_MODELS = (
-    1000  # bounds the memory; any further models keep the share that their own chains estimate
-)
+# This bounds the memory. Any further models keep the share that their own chains estimate.
+SECOND_STAGE_MODELS = 1000
 _WARM_UP_SHARE = 0.2
 _SECOND_WARM_UP = 10
 
@@ -139,7 +138,7 @@ def estimate_evidence(
     return _bridge(models, warped, run_chain(models, warped, plan, iterations, rng), rng)
 
 
-class Rivals(NamedTuple):
+class FitBatch(NamedTuple):
     """One kernel's models in the second stage: their fits, stacked."""
 
     warped: np.ndarray
@@ -150,44 +149,44 @@ class Rivals(NamedTuple):
     root: np.ndarray
 
 
-def stack_fits(warped: np.ndarray, fits: Iterable[Fit], draws: int) -> Rivals:
+def stack_fits(warped: np.ndarray, fits: Iterable[Fit], draws: int) -> FitBatch:
     """Keep `draws` evenly spaced iterations of each."""
     parts = [
         (*fit.surface, fit.draws[np.arange(draws) * len(fit.draws) // draws], fit.centre, fit.root)
         for fit in fits
     ]
-    return Rivals(warped, *map(np.array, zip(*parts, strict=True)))
+    return FitBatch(warped, *map(np.array, zip(*parts, strict=True)))
 
 
 @compiled
-def _fit_of(rivals: Rivals, index: int) -> Fit:
-    surface = Surface(rivals.terms[index], rivals.mass[index])
-    return Fit(surface, rivals.draws[index], rivals.centre[index], rivals.root[index])
+def _fit_of(batch: FitBatch, index: int) -> Fit:
+    surface = Surface(batch.terms[index], batch.mass[index])
+    return Fit(surface, batch.draws[index], batch.centre[index], batch.root[index])
 
 
 @compiled
-def _palette_densities(models: Models, rivals: Rivals, first: float, second: float) -> np.ndarray:
-    values = np.empty(len(rivals.warped))
+def _palette_densities(models: Models, batch: FitBatch, first: float, second: float) -> np.ndarray:
+    values = np.empty(len(batch.warped))
     for index in range(len(values)):
-        values[index] = _palette_density(models, rivals.warped[index], _fit_of(rivals, index), first, second)
+        values[index] = _palette_density(models, batch.warped[index], _fit_of(batch, index), first, second)
     return values
 
 
 def barker_link(
-    groups: list[tuple[Models, Rivals]], chains: int, rng: np.random.Generator
+    groups: list[tuple[Models, FitBatch]], chains: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Appendix D. Returns each model's probability, then the draws' models and their (variant, r, s2).
 
     Iteration k takes draw k of the current model, maps it to the palette, and draws the next model from
     its full conditional. Each chain reads its own stretch of the first stage, so R-hat tests both stages.
     """
-    fits = [_fit_of(rivals, index) for _, rivals in groups for index in range(len(rivals.warped))]
+    fits = [_fit_of(batch, index) for _, batch in groups for index in range(len(batch.warped))]
     total = len(fits[0].draws)
     visited, probability, drawn = np.empty(total, np.int64), np.zeros(len(fits)), np.empty((total, 3))
 
     def full_conditional(model: int, step: int) -> np.ndarray:
         point = _to_palette(fits[model], step)
-        density = np.concatenate([_palette_densities(models, rivals, *point) for models, rivals in groups])
+        density = np.concatenate([_palette_densities(models, batch, *point) for models, batch in groups])
         weights = np.exp(density - density.max())
         return weights / weights.sum()
 

@@ -64,13 +64,13 @@ def _latin_hypercube(count: int, rng: np.random.Generator) -> np.ndarray:
 def draw_block(seed: int, block: int) -> np.ndarray:
     """(BLOCK, grid) warps that rise from 0 to 1. The very first is the identity."""
     rng = generator(seed, Stream.WARPS, block)
-    found: list[np.ndarray] = []
-    while len(found) < BLOCK:
+    unfolded: list[np.ndarray] = []
+    while len(unfolded) < BLOCK:
         for sd_index, range_index in _latin_hypercube(len(DESIGN) ** 2, rng):
             rises = draw_unfolded(*_increment_factor(int(range_index)), DESIGN[sd_index], rng)
             if len(rises):
-                found.append(rises)
-    fields = np.pad(np.cumsum(found[:BLOCK], axis=1), ((0, 0), (1, 0)))
+                unfolded.append(rises)
+    fields = np.pad(np.cumsum(unfolded[:BLOCK], axis=1), ((0, 0), (1, 0)))
     fields = np.round(fields / fields[:, -1:] / _QUANTUM) * _QUANTUM
     if block == 0:
         fields[0] = GRID

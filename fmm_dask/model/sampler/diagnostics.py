@@ -65,7 +65,7 @@ def convergence(draws: np.ndarray, branches: int = 1, *, categorical: bool = Fal
     if branches > 1:
         # Branches that all drift alike show only when the early draws are split from the late ones.
         by_time = np.stack(np.split(draws, branches, axis=1), axis=2).reshape(draws.shape)
-        (r_hat, ess), (drift, _) = (convergence(own, categorical=categorical) for own in (draws, by_time))
+        (r_hat, ess), (drift, _) = (convergence(order, categorical=categorical) for order in (draws, by_time))
         return float(np.fmax(r_hat, drift)), ess
     if categorical:
         common = [value for value in np.unique(draws) if 0.02 < np.mean(draws == value) < 0.98]

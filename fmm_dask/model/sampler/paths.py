@@ -59,9 +59,9 @@ class SwitchingEnsemble(StateSpaceEnsemble):
     first_cell: np.ndarray  # (fix,)
     steps: np.ndarray  # (hidden state,)
     systems: np.ndarray  # (draw, hidden state, 2, size, size)
-    swings: np.ndarray  # (draw, hidden state, reach)
+    excursion_sds: np.ndarray  # (draw, hidden state, class)
     state: np.ndarray  # (draw, cell)
-    reach: np.ndarray  # (draw, cell)
+    excursion_class: np.ndarray  # (draw, cell)
     component: np.ndarray  # (draw, fix)
     shares: np.ndarray  # (draw, group, component)
     error_parameters: np.ndarray  # (draw, error parameter)
@@ -81,7 +81,10 @@ class SwitchingEnsemble(StateSpaceEnsemble):
     def process(self, draw: int, fixes: slice = EVERY_FIX) -> smoother.Process:
         cells = self.cells_between(fixes)
         arrays = excursions.by_excursion_class(
-            self.systems[draw], self.swings[draw], self.state[draw][cells], self.reach[draw][cells]
+            self.systems[draw],
+            self.excursion_sds[draw],
+            self.state[draw][cells],
+            self.excursion_class[draw][cells],
         )
         drift_sd = 0.0
         if self.drifting:
@@ -95,8 +98,10 @@ class SwitchingEnsemble(StateSpaceEnsemble):
 
     def warped(self, draw: int, queries: np.ndarray) -> np.ndarray:
         """The variance that steps and excursions add up to. A return takes back what travel has added."""
-        state, width, sds = self.state[draw], np.diff(self.edges), self.swings[draw]
-        rate = (self.steps[:, None] ** 2 + sds**2).take(state * np.int8(sds.shape[1]) + self.reach[draw])
+        state, width, sds = self.state[draw], np.diff(self.edges), self.excursion_sds[draw]
+        rate = (self.steps[:, None] ** 2 + sds**2).take(
+            state * np.int8(sds.shape[1]) + self.excursion_class[draw]
+        )
         if self.shape.base:
             rate += _returning(state, rate, width)
         return np.interp(queries / self.interval, self.edges, np.append(0, np.cumsum(rate * width)))

@@ -56,7 +56,7 @@ def make_readout(count: int, queries: int, paths: int = 0, moments: int = 0) -> 
     return Readout(np.empty((count, queries, paths)), np.empty((count, queries, moments)), np.zeros(2))
 
 
-class _Lanes(NamedTuple):
+class _Batch(NamedTuple):
     """A `Process` for each lane."""
 
     shape: steps.Shape
@@ -96,28 +96,28 @@ class _Scratch(NamedTuple):
 def _gather(values: np.ndarray, row: int, starts: np.ndarray, out: np.ndarray) -> None:
     """Lanes from (process, row, entry) values. Any spare lanes repeat the last."""
     processes, rows, entries = values.shape
-    for own in range(LANES):
-        starts[own] = (min(own, processes - 1) * rows + row) * entries
+    for member in range(LANES):
+        starts[member] = (min(member, processes - 1) * rows + row) * entries
     gather(values, starts, entries, out)
 
 
 @compiled_in_place
 def _scatter(lanes: np.ndarray, row: int, out: np.ndarray) -> None:
-    for own in range(len(out)):
+    for member in range(len(out)):
         for entry in range(out.shape[2]):
-            out[own, row, entry] = lane(lanes, entry, own)
+            out[member, row, entry] = lane(lanes, entry, member)
 
 
 @compiled_in_place
-def _gather_systems(lanes: _Lanes, cell: int, starts: np.ndarray, out: np.ndarray) -> None:
-    _, states, entries = lanes.systems.shape
-    for own in range(LANES):
-        starts[own] = (own * states + lanes.state[own, cell]) * entries
-    gather(lanes.systems, starts, entries, out)
+def _gather_systems(batch: _Batch, cell: int, starts: np.ndarray, out: np.ndarray) -> None:
+    _, states, entries = batch.systems.shape
+    for member in range(LANES):
+        starts[member] = (member * states + batch.state[member, cell]) * entries
+    gather(batch.systems, starts, entries, out)
 
 
 @compiled_without_allocation
-def _fill_transitions(lanes: _Lanes, pieces: _Pass, start: int, stop: int, scratch: _Scratch) -> None:
+def _fill_transitions(batch: _Batch, pieces: _Pass, start: int, stop: int, scratch: _Scratch) -> None:
     table, system, starts = scratch.table, scratch.system, scratch.starts
     _, states, _, entries = table.shape
     for piece in range(start, stop):
@@ -125,38 +125,38 @@ def _fill_transitions(lanes: _Lanes, pieces: _Pass, start: int, stop: int, scrat
         if kind < 0:
             # Each lane may have a time of its own, so that goes into its rates.
             _gather(pieces.time, piece, starts, out)
-            _gather_systems(lanes, cell, starts, system)
+            _gather_systems(batch, cell, starts, system)
             for entry in range(system.size):
                 store(system, entry, load(system, entry) * out[0])
-            discretise(lanes.shape, system, 1.0, out)
+            discretise(batch.shape, system, 1.0, out)
             continue
-        for own in range(LANES):
-            state = lanes.state[own, cell]
+        for member in range(LANES):
+            state = batch.state[member, cell]
             if not scratch.known[kind, state]:
-                _gather(lanes.systems, state, starts, system)
-                discretise(lanes.shape, system, pieces.time[0, piece, 0], out)
+                _gather(batch.systems, state, starts, system)
+                discretise(batch.shape, system, pieces.time[0, piece, 0], out)
                 for each in range(LANES):
                     for entry in range(entries):
                         table[kind, state, each, entry] = lane(out, entry, each)
                 scratch.known[kind, state] = True
-        for own in range(LANES):
-            starts[own] = ((kind * states + lanes.state[own, cell]) * LANES + own) * entries
+        for member in range(LANES):
+            starts[member] = ((kind * states + batch.state[member, cell]) * LANES + member) * entries
         gather(table, starts, entries, out)
 
 
 @compiled_without_allocation
-def _filter_backward(lanes: _Lanes, pieces: _Pass, part: int, messages: Messages, scratch: _Scratch) -> None:
+def _filter_backward(batch: _Batch, pieces: _Pass, part: int, messages: Messages, scratch: _Scratch) -> None:
     """Fill in a part's transitions and backward messages, from the message at its end."""
     start, count = pieces.bounds[part], pieces.bounds[part + 1] - pieces.bounds[part]
-    _fill_transitions(lanes, pieces, start, start + count, scratch)
+    _fill_transitions(batch, pieces, start, start + count, scratch)
     _gather(messages.backward, part + 1, scratch.starts, scratch.backward[count])
     for place in range(count - 1, -1, -1):
         piece, transition, later = start + place, scratch.transitions[place], scratch.backward[place + 1]
         if pieces.fix_at[piece] >= 0:
-            _gather(lanes.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
-            steps.update_backward(lanes.shape, scratch.fix, later, scratch.with_fix)
+            _gather(batch.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
+            steps.update_backward(batch.shape, scratch.fix, later, scratch.with_fix)
             later = scratch.with_fix
-        steps.predict_backward(lanes.shape, transition, pieces.gain[piece], later, scratch.backward[place])
+        steps.predict_backward(batch.shape, transition, pieces.gain[piece], later, scratch.backward[place])
 
 
 @compiled_in_place
@@ -168,7 +168,7 @@ def _write(readout: Readout, values: np.ndarray, query: int, out: np.ndarray) ->
 
 @compiled_without_allocation
 def _filter_forward(
-    lanes: _Lanes,
+    batch: _Batch,
     pieces: _Pass,
     part: int,
     forward: np.ndarray,
@@ -176,17 +176,15 @@ def _filter_forward(
     readout: Readout,
     scratch: _Scratch,
 ) -> None:
-    """Carry `forward` over a part. It yields the moments, or with `normals` a draw that it is then given."""
-    shape, start, values, drift_sd = lanes.shape, pieces.bounds[part], scratch.fix, load(lanes.drift_sd, 0)
+    """Carry `forward` over a part, and read out moments. With `normals`, it becomes a draw at each query."""
+    shape, start, drift_sd = batch.shape, pieces.bounds[part], load(batch.drift_sd, 0)
+    values = scratch.fix  # which is free once its fix is in the message
     for piece in range(start, pieces.bounds[part + 1]):
-        gain, query, backward = (
-            pieces.gain[piece],
-            pieces.query_at[piece],
-            scratch.backward[piece - start + 1],
-        )
+        gain, query = pieces.gain[piece], pieces.query_at[piece]
+        backward = scratch.backward[piece - start + 1]
         steps.predict(shape, scratch.transitions[piece - start], gain, forward, forward)
         if pieces.fix_at[piece] >= 0:
-            _gather(lanes.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
+            _gather(batch.observed, pieces.fix_at[piece], scratch.starts, scratch.fix)
             steps.update(shape, scratch.fix, forward, forward)
         if query < 0:
             continue
@@ -194,7 +192,7 @@ def _filter_forward(
             _gather(normals, query, scratch.starts, scratch.normals)
             steps.draw(shape, forward, backward, scratch.normals, forward)
             if readout.paths.shape[2] > 2:
-                _gather_systems(lanes, pieces.cell[piece], scratch.starts, scratch.system)
+                _gather_systems(batch, pieces.cell[piece], scratch.starts, scratch.system)
             values[0], values[1], east, north = steps.motion(shape, scratch.system, gain, forward, drift_sd)
             _gather(pieces.pace, piece, scratch.starts, values[2:])
             values[2], values[3] = east * values[2], north * values[2]
@@ -207,17 +205,19 @@ def _filter_forward(
 
 @compiled
 def _smooth(
-    lanes: _Lanes,
+    batch: _Batch,
     passes: tuple[_Pass, _Pass],
-    lengths: tuple[int, int, int, int, int],
+    sizes: tuple[int, int, int, int, int],
     open_ends: bool,
     messages: Messages,
     normals: np.ndarray,
     readout: Readout,
 ) -> None:
     """`messages` are at the parts' bounds. Unless the ends are open, the first and the last are given."""
-    (cells, pieces), (kinds, longest, transition, forward, backward) = passes, lengths
-    shape, like, states, parts = lanes.shape, splat(0.0), lanes.systems.shape[1], len(pieces.bounds) - 1
+    cells, pieces = passes
+    kinds, longest, transition, forward, backward = sizes
+    shape, like = batch.shape, splat(0.0)
+    states, parts = batch.systems.shape[1], len(pieces.bounds) - 1
     scratch = _Scratch(
         np.empty((kinds, states, LANES, transition)),
         np.zeros((kinds, states), np.bool_),
@@ -231,26 +231,27 @@ def _smooth(
     )
     filtered, drawn = zeros((forward,), like), zeros((forward,), like)
     if open_ends:
-        _gather(lanes.observed, 0, scratch.starts, scratch.fix)
+        _gather(batch.observed, 0, scratch.starts, scratch.fix)
         steps.initialise(shape, scratch.fix, filtered)
         _scatter(filtered, 0, messages.forward)
         steps.flat_message(shape, scratch.with_fix)
         _scatter(scratch.with_fix, parts, messages.backward)
     for part in range(parts - 1, -1, -1):
-        _filter_backward(lanes, cells, part, messages, scratch)
+        _filter_backward(batch, cells, part, messages, scratch)
         _scatter(scratch.backward[0], part, messages.backward)
     _gather(messages.forward, 0, scratch.starts, filtered)
     _gather(messages.forward, 0, scratch.starts, drawn)
     for part in range(parts):
-        _filter_backward(lanes, pieces, part, messages, scratch)
+        _filter_backward(batch, pieces, part, messages, scratch)
         if len(normals):
-            _filter_forward(lanes, pieces, part, drawn, normals, readout, scratch)
+            _filter_forward(batch, pieces, part, drawn, normals, readout, scratch)
         if readout.moments.shape[2] or not len(normals):
-            _filter_forward(lanes, pieces, part, filtered, normals[:0], readout, scratch)
+            _filter_forward(batch, pieces, part, filtered, normals[:0], readout, scratch)
             _scatter(filtered, part + 1, messages.forward)
 
 
 def _kinds(time: np.ndarray) -> np.ndarray:
+    """A number for each time that recurs often enough to be worth a place in the table, and -1 for others."""
     rounded = np.round(np.log(np.maximum(time, 1e-300)) / _SAME_TIME)
     _, value, counts = np.unique(rounded, return_inverse=True, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[: min((counts >= _LEAST_RECURRENCES).sum(), _MOST_KINDS)]
@@ -311,21 +312,13 @@ class Smoother:
         """For up to `LANES` processes. `normals` are (process, query, 2 * states), or none for no draw."""
         shape, count, bounds = processes[0].shape, len(processes), self._fine.bounds
         _, systems, *others, _ = zip(*processes, *processes[-1:] * (LANES - count), strict=True)
-        lanes = _Lanes(shape, np.reshape(systems, (LANES, len(systems[0]), -1)), *map(np.array, others))
+        batch = _Batch(shape, np.reshape(systems, (LANES, len(systems[0]), -1)), *map(np.array, others))
         lengths = steps.lengths(shape)
         messages = Messages(*(np.empty((count, len(bounds), length)) for length in lengths[1:]))
         if ends:
             messages.forward[:, 0], messages.backward[:, -1] = ends.forward[:, 0], ends.backward[:, -1]
-        passes = self._passes(processes)
-        _smooth(
-            lanes,
-            passes,
-            (self._kinds, _PIECES_IN_A_PART, *lengths),
-            ends is None,
-            messages,
-            normals,
-            readout,
-        )
+        sizes = self._kinds, _PIECES_IN_A_PART, *lengths
+        _smooth(batch, self._passes(processes), sizes, ends is None, messages, normals, readout)
         return Messages(*(values[:, bounds.searchsorted(self._cuts)] for values in messages))
 
     def run(
@@ -342,8 +335,8 @@ class Smoother:
                 size = len(some) if rng else 0, readout.paths.shape[1], 2 * len(some[0].shape.states)
                 normals = np.empty(size, np.float32)
             if rng:
-                for own in normals[: len(some)]:
-                    fill_with_normals(own.ravel(), rng)
+                for of_one_draw in normals[: len(some)]:
+                    fill_with_normals(of_one_draw.ravel(), rng)
             part = readout._replace(paths=readout.paths[rows], moments=readout.moments[rows])
             given = Messages(ends.forward[rows], ends.backward[rows]) if ends else None
             messages.append(self.run_lanes(some, part, normals[: len(some)], given))
