@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fmm_dask
+from fmm_dask.inference.posterior import load_ensemble
 from fmm_dask.inference.settings import REFINED_WARPS
 from fmm_dask.results.report.methods import methods
 from fmm_dask.results.summary.text import format_summary
@@ -54,6 +55,18 @@ def test_a_stored_run_opens_and_predicts_what_it_did(archive, tmp_path, client):
 def refined(tmp_path):
     shutil.unpack_archive(RUNS / "1/refined.zip", tmp_path)
     return fmm_dask.open_run(tmp_path)
+
+
+def test_the_draws_of_version_1_scatter_about_its_moments_as_those_say(refined):
+    """The bounds are six standard errors."""
+    ensemble, times = load_ensemble(refined._stored.animal()), np.linspace(0, 1, 9)
+    draws = np.repeat(ensemble.members, 10)
+    paths, blurred = ensemble.paths_and_moments(draws, times, np.random.default_rng(0))
+    moments = ensemble.moments(times, draws=draws)
+    white = (paths - moments[..., :2]) / np.sqrt(moments[..., 2:])
+    np.testing.assert_allclose(white.mean(0), 0, atol=0.1)
+    np.testing.assert_allclose(white.std(0), 1, atol=0.07)
+    np.testing.assert_allclose(blurred, ensemble.occupancy_moments(times)[draws])
 
 
 def test_a_run_of_version_1_is_described_as_the_model_that_it_was(refined, client):
