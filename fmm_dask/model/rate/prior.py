@@ -36,7 +36,7 @@ from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_wit
 from fmm_dask.numerics.lanes import LANES, greatest, if_above, lane, least, set_lane, splat, store, zeros
 
 _OF_STATE, _OF_REGIME = range(2)  # the durations
-_SPACINGS = 2.0, 15.0  # of their lattices, over the root of the cells: about a conditional sd
+_SPACINGS = 2.0, 10.0  # of their lattices, over the root of the cells: about a conditional sd
 _REGIME_TURNS = 0.25  # the share of sweeps that move the regimes' duration
 _LEAST_REFLECTED = 2.0  # shape; a gamma variable is too skewed below that
 _REDRAWN = 0.05  # of the steps, since a reflection alone would keep its distance from the mode
@@ -99,15 +99,20 @@ def _draw_regimes(
 
 @compiled
 def _update_duration(
-    grid: Grid, process: RateProcess, fresh: np.ndarray, which: int, rng: np.random.Generator
+    grid: Grid,
+    process: RateProcess,
+    fresh: np.ndarray,
+    shares: np.ndarray,
+    which: int,
+    rng: np.random.Generator,
 ) -> float:
     """One duration, with the regimes integrated out, and then those. Returns 1 if the duration has moved.
 
     A lattice of values, a lane each, is laid at random over its own, and it goes to the opposite quantile.
     """
     cells, old = len(process.state), int(rng.random() * LANES)
-    spacing = _SPACINGS[which] * math.exp(rng.random() ** 2) / math.sqrt(cells + 30)
-    durations, shares, odds = zeros((2,), splat(0.0)), np.empty((cells, REGIMES * LANES)), np.empty(LANES)
+    spacing = _SPACINGS[which] * math.exp((1 + which) * rng.random() ** 2) / math.sqrt(cells + 30)
+    durations, odds = zeros((2,), splat(0.0)), np.empty(LANES)
     durations[0], durations[1] = process.log_duration[0], process.log_duration[1]
     for number in range(LANES):
         set_lane(durations, which, number, process.log_duration[which] + (number - old) * spacing)
@@ -201,7 +206,7 @@ def reflect_gamma(shape: float, old: float, rng: np.random.Generator) -> float:
 
 @compiled
 def _update_weights(
-    grid: Grid, process: RateProcess, afresh: _Afresh, rest: int, rng: np.random.Generator
+    grid: Grid, process: RateProcess, afresh: _Afresh, rest: int, reflect: bool, rng: np.random.Generator
 ) -> None:
     states = process.weight.shape[1]
     tilts = tilts_of(grid.design, process.coefficients, states)
@@ -221,7 +226,8 @@ def _update_weights(
                 shape += TOTAL_CONCENTRATION / states + afresh.by_state[regime, state]
                 rate += _part(state, states, rest) * exposure[state]
                 total += weight[state]
-            total = max(reflect_gamma(shape, total * rate, rng) / rate, 1e-12)
+            drawn = reflect_gamma(shape, total * rate, rng) if reflect else rng.standard_gamma(shape)
+            total = max(drawn / rate, 1e-12)
             for state in range(first, end):
                 weight[state] = _part(state, states, rest) * total
             first = end
@@ -249,17 +255,18 @@ def _update_coefficients(
 
 @compiled
 def update_prior(
-    grid: Grid, process: RateProcess, rest: int, rng: np.random.Generator
+    grid: Grid, process: RateProcess, rest: int, reflect: bool, scratch: np.ndarray, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Draw everything but the states, of which `rest` is the last that rests.
 
-    Returns the acceptance of the durations and of the coefficients.
+    The weights mix faster with `reflect`, but are slow to come in from afar. Returns the acceptance of the
+    states' duration and of the coefficients. `scratch` has a row for each cell, with lanes for each regime.
     """
     fresh = transition_probabilities(grid, process).fresh
     if rng.random() < _REGIME_TURNS:
-        _update_duration(grid, process, fresh, _OF_REGIME, rng)
-    moved = _update_duration(grid, process, fresh, _OF_STATE, rng)
+        _update_duration(grid, process, fresh, scratch, _OF_REGIME, rng)
+    moved = _update_duration(grid, process, fresh, scratch, _OF_STATE, rng)
     transitions = Transitions(fresh, survival(grid.timeline.widths, process.log_duration[0]))
     afresh = _draw_afresh(grid, process, transitions, rng)
-    _update_weights(grid, process, afresh, rest, rng)
+    _update_weights(grid, process, afresh, rest, reflect, rng)
     return moved, _update_coefficients(grid, process, afresh, rng)

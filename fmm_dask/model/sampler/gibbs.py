@@ -28,6 +28,7 @@ from fmm_dask.numerics.compiled import compile_callee, compiled
 
 # By sweep, how often in a typical interval a run of one state is cut, beyond where it ends.
 _CUTS = (0.0, 0.3, 0.0, 10.0)
+_PLAIN_SWEEPS = 64  # of a warm-up, before the weights are near enough to be reflected
 _WINDOW_SWEEPS = 4  # from each sweep of the windows to the next
 
 STEPS = ("durations", "coefficients", "states", "components", "windows", "parameters", "kernel")
@@ -63,7 +64,11 @@ def _sweeps(
     parameter_moves.adopt_first(target, chain, batch, model)
     for number in range(first, first + len(out.log_posterior)):
         accepted = out.acceptance[number - first]
-        accepted[_DURATIONS], accepted[_COEFFICIENTS] = update_prior(grid, process, target.ladder.rest, rng)
+        reflect = not tuning or number >= _PLAIN_SWEEPS
+        # The backward messages are stale here, and lend their memory: a long track's is slow to allocate.
+        accepted[_DURATIONS], accepted[_COEFFICIENTS] = update_prior(
+            grid, process, target.ladder.rest, reflect, work.backward, rng
+        )
         if hidden:
             cuts = math.exp(-process.log_duration[0]) + _CUTS[number % len(_CUTS)]
             bonds = survival(grid.timeline.widths, -math.log(cuts))

@@ -30,6 +30,7 @@ class Workspace(NamedTuple):
     backward: np.ndarray  # (edge, ...) see `switching.filter_backward`
     beyond: np.ndarray  # (fix, ...) likewise
     forward: np.ndarray
+    inner: np.ndarray  # a forward message within a run
     odds: np.ndarray  # (lane,)
     place: np.ndarray  # (state,) among the lanes of all groups
     state_at: np.ndarray  # (place,)
@@ -49,6 +50,7 @@ def make_workspace(
     return Workspace(
         backward,
         beyond,
+        np.empty(forward),
         np.empty(forward),
         np.empty(LANES),
         np.empty(states, np.int64),
@@ -141,6 +143,22 @@ def _weigh_states(model: Switching, work: Workspace, start: int, end: int, group
     store(work.odds, 0, if_above(odds, 0.0, odds, 0.0))
 
 
+@compiled_in_place
+def _update_inner_components(model: Switching, work: Workspace, start: int, end: int, urns: Urns) -> int:
+    """Those of the fixes within a run, while its backward messages still hold. Returns how many changed."""
+    reached, changed = start, 0
+    for edge in range(start + 1, end):
+        fix = model.timeline.fix_at[edge - 1]
+        if fix >= 0:
+            switching.filter_cells(
+                model, reached, edge, work.inner if reached > start else work.forward, work.inner, False
+            )
+            changed += update_component(urns, model, fix, work.inner, work.beyond[fix])
+            steps.update(model.shape, model.observed[fix], work.inner, work.inner)
+            reached = edge
+    return changed
+
+
 @compiled_without_allocation
 def sweep_states(
     model: Switching,
@@ -153,7 +171,7 @@ def sweep_states(
     urns: Urns,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """Update each run, and the component of any fix at its end. Returns the shares of each that changed.
+    """Update each run's state and each fix's component. Returns the shares of cells and fixes that changed.
 
     `bonds` has, for each kind of cell, the part of `transitions.hold` that bonds it to the next. `phase`
     has that of each cell's `antithetic_step`.
@@ -177,6 +195,7 @@ def sweep_states(
         if start == len(state):
             return new_states / len(state), new_components / len(observed)
         end, place = _end_of_run(grid, process, transitions, bonds, start, rng), work.place[state[start]]
+        new_components += _update_inner_components(model, work, start, end, urns)
         group, old = place // LANES, place % LANES
         prior = _prior_odds(grid, process, transitions, bonds, work, start, end, group)
         _weigh_states(model, work, start, end, group, prior)

@@ -6,6 +6,7 @@ from scipy.stats import gamma, kstest
 
 from fmm_dask.model.rate import cells, hidden_markov, prior
 from fmm_dask.model.specification import REGIMES, SHARP_ODDS
+from fmm_dask.numerics.lanes import LANES
 from tests.reference.prior_draws import draw_rate_process, draw_states
 
 
@@ -62,8 +63,8 @@ def test_the_effect_of_a_covariate_is_recovered():
         rng,
     )
     process, draws = prior.initial_process(grid, truth.state, 5), []
-    for _ in range(500):
-        prior.update_prior(grid, process, 0, rng)
+    for number in range(500):
+        prior.update_prior(grid, process, 0, number > 60, np.empty((len(grid.width), REGIMES * LANES)), rng)
         draws.append(np.append(process.coefficients, process.log_duration[0]))
     # Each has a posterior sd of about 0.04 or less.
     np.testing.assert_allclose(np.mean(draws[250:], axis=0), [*effects, truth.log_duration[0]], atol=0.22)
