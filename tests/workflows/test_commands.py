@@ -128,6 +128,12 @@ def test_the_papers_analysis(run, tmp_path):
     assert len(list((tmp_path / "out/paper_analysis/a").glob("*.png"))) == 6
 
 
+def test_the_samplers_acceptance_and_ess(run):
+    acceptance, rates = run(f"benchmark_sampler tracks {SHORT}")
+    assert 0.5 < acceptance.parameters.item() < 1 and 0 < acceptance.states.item() < 1
+    assert "kernel" not in acceptance and rates.phi_hours.item() > 0
+
+
 def test_the_cost_of_commands(run):
     [table] = run(f"benchmark_fit tracks --simulated 2x20 {SHORT}")
     assert (list(table.animals), list(table.fixes)) == ([1, 2], [60, 40])
