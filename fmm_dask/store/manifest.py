@@ -142,7 +142,7 @@ def _parsed(attributes: dict[str, Any]) -> Manifest | None:
         entries = tuple(Entry(**entry) for entry in attributes["animals"])
         if isinstance(attributes["format_version"], int) and all(_GROUP.fullmatch(e.group) for e in entries):
             reading = attributes["reading"]
-            if "warning_animals" not in reading:
+            if "warnings" in reading and "warning_animals" not in reading:  # the spare copy has neither
                 reading = version_2.migrate_reading(reading, [entry.id for entry in entries])
             return Manifest(
                 Settings.from_json(attributes["settings"]),
@@ -177,7 +177,8 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
         name = changed[0]
         counts = f"{old[name].fixes} fixes then, {new[name].fixes} now"
         how = counts if old[name].fixes != new[name].fixes else "in their times, places, errors or covariates"
-        systems = [manifest.reading["crs"] or "none" for manifest in (stored, wanted)]
+        readings = stored.reading or wanted.reading, wanted.reading  # a damaged root has lost its own
+        systems = [reading["crs"] or "none" for reading in readings]
         if systems[0] != systems[1]:
             found.append("the coordinate system was {} and is now {}".format(*systems))
         else:

@@ -94,6 +94,8 @@ def test_damage_is_reported_instead_of_read(fit, run):
         fmm_dask.open_run(run)
     with pytest.raises(StoreError, match="seed was 0 and is now 1"):
         fit(run, seed=1)
+    with pytest.raises(StoreError, match="12 fixes then, 11 now"):
+        fit(run, track=TRACK[1:])
 
 
 def test_a_run_damaged_during_its_fit_is_not_marked_finished(fit, tmp_path, monkeypatch):
