@@ -196,8 +196,9 @@ def _cautions(tracks: list[Track], expected: list[str]) -> list[str]:
         cautions.append(
             About(
                 crowded,
-                f"Many fixes of {listed(crowded, 5)} share their time with another. If the rows are of several "
-                "animals, give --id-column; if the time of day stands apart, give --time-column DATE,TIME.",
+                f"Many fixes of {listed(crowded, 5)} share their time with another. If the rows are of "
+                "several animals, give --id-column; if the time of day stands apart, give --time-column "
+                "DATE,TIME.",
             )
         )
     if leaping := [track.id for track in tracks if track.id not in crowded and _leaps(track)]:

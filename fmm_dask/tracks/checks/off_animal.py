@@ -220,8 +220,9 @@ def warnings_of(trimmings: dict[str, Trimming], is_study: bool) -> list[str]:
         told.append(
             About(
                 others,
-                f"The tracks of {listed(others, 5)} also begin or end with time that may not be the animal's. "
-                "`fmm-dask check --json` gives each a suggested_start and suggested_end, for --deployments.",
+                f"The tracks of {listed(others, 5)} also begin or end with time that may not be the "
+                "animal's. `fmm-dask check --json` gives each a suggested_start and suggested_end, for "
+                "--deployments.",
             )
         )
     return told
