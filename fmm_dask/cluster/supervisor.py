@@ -22,6 +22,8 @@ from fmm_dask.cluster.preload import Work, preload
 # Windows cannot fork, and the system libraries of macOS do not survive it.
 _FORKS = sys.platform == "linux"
 _CANNOT_START = 70
+# The workers are polled, since Windows cannot wait on over 63 of them at once.
+_POLL_SECONDS = 0.1
 
 
 def main() -> None:
@@ -64,11 +66,9 @@ def _keep_workers_running(workers: list[BaseProcess], request: dict[str, Any], s
             worker = context.Process(target=_work, args=(request, scratch))
             worker.start()
             workers.append(worker)
-        ready = multiprocessing.connection.wait([driver_gone, *(worker.sentinel for worker in workers)])
-        if driver_gone in ready:
+        if multiprocessing.connection.wait([driver_gone], _POLL_SECONDS):
             return
-        for worker in [worker for worker in workers if worker.sentinel in ready]:
-            worker.join()
+        for worker in [worker for worker in workers if not worker.is_alive()]:
             workers.remove(worker)
             if worker.exitcode == _CANNOT_START:
                 return
