@@ -80,7 +80,7 @@ def _key_folder(queue: QueueFile, credentials: Credentials | None) -> Iterator[s
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
             for path, content in zip(key_files(folder), credentials, strict=True):
                 path.touch(mode=0o600)
-                path.write_text(content)
+                path.write_text(content, encoding="ascii")
         except OSError as error:
             raise ClusterError(
                 f"The workers' TLS keys cannot be written to {queue.key_parent}: {error.strerror}. "
