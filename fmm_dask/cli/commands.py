@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import signal
 import sys
 from typing import Any
 
@@ -214,6 +215,9 @@ def plot(run: str, figure: str, **options: Any) -> None:
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers do the arithmetic
+    shared.write_any_letter()
+    if hasattr(signal, "SIGBREAK"):  # on Windows, R interrupts with Ctrl+Break
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
     try:
         code = cli.main(prog_name="fmm-dask", standalone_mode=False)
     except click.ClickException as error:

@@ -1,6 +1,7 @@
 """What the commands share: their options, their logging, and how they fail."""
 
 import dataclasses
+import io
 import json
 import logging
 import sys
@@ -43,7 +44,11 @@ read_options = together(*_flags_of(ReadOptions))
 cluster_options = together(
     *_flags_of(ClusterOptions),
     click.option(
-        "--quiet", "progress", flag_value=False, default=True, help="Show warnings but no progress."
+        "--quiet",
+        "progress",
+        is_flag=True,
+        callback=lambda _context, _option, quiet: not quiet,  # click 8.3 misreads a flag_value of False
+        help="Show warnings but no progress.",
     ),
 )
 model_options = together(
@@ -107,6 +112,13 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     if keywords.pop("no_refine", False):
         keywords["refine"] = False
     return keywords
+
+
+def write_any_letter() -> None:
+    """Files and pipes get UTF-8, as the tables do. Windows would give them a code page of few letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def on_a_terminal() -> bool:
