@@ -294,7 +294,7 @@ class Run(Analyses):
             GeoTIFFs and vector layers to draw under the maps. "land" is the world's coastline.
         tiles : str or a list of them, optional
             The map tiles that the reader may turn on: names from xyzservices, addresses with {z}, {x} and
-            {y}, or "none". By default OpenTopoMap, Esri's imagery and OpenStreetMap.
+            {y}, or "none". They must be in Web Mercator. By default OpenTopoMap and Esri's imagery.
         **cluster
             Where to compute, as for `fit`.
         """

@@ -358,6 +358,28 @@ def test_the_page_can_find_any_place_on_the_globe(lon, lat, reach):
     np.testing.assert_allclose(found, reach * unit, atol=1)
 
 
+@pytest.mark.parametrize(
+    "given",
+    [
+        "Esri.ArcticImagery",
+        "NASAGIBS.BlueMarble3031",
+        "https://tiles.example/wmts/epsg3413/{z}/{y}/{x}.jpeg",
+        "https://tiles.example/wmts?TILEMATRIXSET=2154_10cm&TILEMATRIX={z}&TILEROW={y}&TILECOL={x}",
+        "OpenAIP",  # counts its rows from the south
+    ],
+)
+def test_tiles_on_another_grid_are_refused(given):
+    with pytest.raises(fmm_dask.InputError, match="Web Mercator"):
+        tiles.choose_tiles(given)
+
+
+def test_tiles_in_web_mercator_are_offered_but_not_unasked_if_they_need_a_referer():
+    named = ["NASAGIBS.BlueMarble", "OpenStreetMap.Mapnik", "https://tiles.example/EPSG:3857/{z}/{x}/{y}"]
+    offered = tiles.choose_tiles(named)
+    assert len(offered) == 3
+    assert offered[1].origin not in {one.origin for one in tiles.choose_tiles(None)}
+
+
 @pytest.fixture
 def tile_server(track):
     """Its world is red east of the first animal's middle, and green north of it."""

@@ -11,7 +11,10 @@ from fmm_dask.geo.layers import lattice
 from fmm_dask.geo.plane import Plane
 from fmm_dask.tracks.fixes import EARTH_RADIUS, on_sphere
 
-_USUAL = ("OpenTopoMap", "Esri.WorldImagery", "OpenStreetMap.Mapnik")
+# Not OpenStreetMap's own: they need a Referer, which a page opened from a file does not send.
+_USUAL = ("OpenTopoMap", "Esri.WorldImagery")
+# The page places tiles by Web Mercator. France's national service names its other grids without "EPSG".
+_OTHER_GRID = re.compile(r"EPSG:?(?!3857|900913)\d{4}|TILEMATRIXSET=(2154|WGS84G)", re.IGNORECASE)
 _ORIGIN = re.compile(r"https?://[A-Za-z0-9.-]+(:\d+)?(?=/)")
 _DEEPEST_ZOOM = 17
 _HIGHEST_DEGREE, _CLOSE_ENOUGH = 10, 0.5  # metres
@@ -28,6 +31,7 @@ class Tiles(NamedTuple):
 def _provider(given: str) -> Tiles:
     from xyzservices import providers
 
+    found = {}
     url, credit, zoom = given, "", _DEEPEST_ZOOM
     if "://" not in given:
         try:
@@ -39,6 +43,11 @@ def _provider(given: str) -> Tiles:
         raise InputError(
             f"--tiles {quoted(given)} is neither an address with {{z}}, {{x}} and {{y}}, nor a provider that "
             f"needs no key, such as {_USUAL[0]}."
+        )
+    if found.get("tms") or _OTHER_GRID.search(f"{found.get('crs')} {url}"):
+        raise InputError(
+            f"--tiles {quoted(given)} is not on the usual Web Mercator grid, and would be drawn in the wrong "
+            f"place. Choose other tiles, such as {_USUAL[1]}, or give a GeoTIFF in any projection as --layer."
         )
     return Tiles(origin[0].partition("//")[2] if "://" in given else given, url, origin[0], credit, zoom)
 
