@@ -1,6 +1,8 @@
-"""Opening a vector file through GDAL."""
+"""Opening a file through GDAL."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +25,21 @@ def import_pyogrio(source: str) -> Any:
     try:
         import pyogrio
     except ImportError:
-        raise InputError(f"Reading {source} needs pyogrio: pip install 'fmm-dask[gis]'.") from None
+        raise InputError(
+            f'Reading {source} needs pyogrio: pip install --prefer-binary "fmm-dask[gis]".'
+        ) from None
     return pyogrio
+
+
+@contextlib.contextmanager
+def rasterio_settings(**options: Any) -> Iterator[None]:
+    """With rasterio's own coordinate systems. PostGIS sets PROJ_LIB to older ones, which it cannot read."""
+    from rasterio import env
+
+    with env.Env(**options):
+        if bundled := env.PROJDataFinder().search_wheel():
+            env.set_proj_data_search_path(bundled)
+        yield
 
 
 def choose_layer(source: str, address: str, given: str | None, geometry: str, flag: str) -> str:

@@ -171,7 +171,7 @@ def _coastline() -> Layer:
     try:
         from roaring_landmask import LandmaskProvider, Shapes
     except ImportError:
-        raise InputError("The coastline is an extra: pip install 'fmm-dask[land]'.") from None
+        raise InputError('The coastline is an extra: pip install --prefer-binary "fmm-dask[land]".') from None
     return Layer(
         "OpenStreetMap's coastline", single_parts(shapely.from_wkb(Shapes.wkb(LandmaskProvider.Osm))), WGS84
     )

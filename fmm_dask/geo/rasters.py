@@ -16,6 +16,7 @@ from fmm_dask.errors import InputError
 from fmm_dask.files import fill
 from fmm_dask.files.kinds import ASCII_GRID, GEOTIFF, kind_of_file
 from fmm_dask.files.paths import existing_file
+from fmm_dask.geo.gdal import rasterio_settings
 from fmm_dask.geo.layers import in_system, known_system
 from fmm_dask.geo.plane import Plane
 from fmm_dask.geo.raster_classes import class_names
@@ -57,7 +58,9 @@ class Raster:
         try:
             import rasterio
         except ImportError:
-            raise InputError(f"Reading {name} needs rasterio: pip install 'fmm-dask[gis]'.") from None
+            raise InputError(
+                f'Reading {name} needs rasterio: pip install --prefer-binary "fmm-dask[gis]".'
+            ) from None
         try:
             kind = kind_of_file(self.path)
         except OSError as error:
@@ -70,9 +73,10 @@ class Raster:
                 "Export or rasterise it as a GeoTIFF in a GIS."
             )
         try:
-            with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
-                file = rasterio.open(self.path, driver=_DRIVERS[kind])
-            with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), file:
+            unplaced = rasterio.errors.NotGeoreferencedWarning
+            with rasterio_settings(GDAL_CACHEMAX=_CACHE_BYTES), contextlib.ExitStack() as stack:
+                with warnings.catch_warnings(action="ignore", category=unplaced):
+                    file = stack.enter_context(rasterio.open(self.path, driver=_DRIVERS[kind]))
                 if file.transform.is_identity:
                     raise InputError(f"{name} does not say where it lies. Export it as a GeoTIFF from a GIS.")
                 yield file

@@ -14,7 +14,7 @@ def _library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise InputError(f"This needs {name}: pip install 'fmm-dask[notebook]'.") from None
+        raise InputError(f'This needs {name}: pip install --prefer-binary "fmm-dask[notebook]".') from None
 
 
 def to_geopandas(table: pd.DataFrame, planes: dict[str, Plane]) -> Any:

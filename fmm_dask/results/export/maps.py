@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fmm_dask.geo.gdal import rasterio_settings
 from fmm_dask.geo.outlines import user_shape_in_degrees
 from fmm_dask.geo.plane import WGS84, Plane
 from fmm_dask.results.export.geopackage import copy_layers, write_layer
@@ -47,6 +48,7 @@ def _holds_system(geotiff: bytes) -> bool:
         return bool(raster.crs and raster.crs.is_projected)
 
 
+@rasterio_settings()
 def _write_geotiff(dataset: "xr.Dataset", crs: str | None, out: Path) -> None:
     """A system that GeoTIFF's keys cannot name goes in as ESRI's text, or else in a file beside it."""
     for keys in ("STANDARD", "ESRI_PE"):
@@ -81,7 +83,7 @@ def _write_geojson(fields: pd.DataFrame, shapes: list[Any], path: Path) -> None:
         {"type": "Feature", "geometry": shape.__geo_interface__, "properties": properties}
         for shape, properties in zip(shapes, fields.to_dict("records"), strict=True)
     ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n", encoding="utf-8")
 
 
 def write_contours(contours: pd.DataFrame, planes: dict[str, Plane], out: str | os.PathLike) -> None:

@@ -64,7 +64,9 @@ def check_output(out: str | os.PathLike, suffixes: Iterable[str] = PATH_SUFFIXES
         )
     library = _OPTIONAL_LIBRARIES.get(suffix)
     if library and find_spec(library) is None:
-        raise InputError(f"Writing {suffix} files needs {library}: pip install 'fmm-dask[gis]'.")
+        raise InputError(
+            f'Writing {suffix} files needs {library}: pip install --prefer-binary "fmm-dask[gis]".'
+        )
 
 
 def refuse_to_replace(out: str | os.PathLike, source: object) -> None:
