@@ -45,7 +45,8 @@ find_python <- function(python) {
 #' fmm_install("~/fmm-dask")
 #' }
 #' @export
-fmm_install <- function(source = ".", extras = "gis", python = c("python3", "python"), force = FALSE) {
+fmm_install <- function(source = ".", extras = "gis", python = c("python3", "python", "py"),
+                        force = FALSE) {
   if (force || is.na(find_command())) {
     if (!dir.exists(file.path(source, "fmm_dask"))) {
       fail(sprintf("%s is not a clone of fmm-dask. Give that folder as `source`.", source))
@@ -57,7 +58,7 @@ fmm_install <- function(source = ".", extras = "gis", python = c("python3", "pyt
     }
     message("Installing into ", environment_folder(), ", which takes a few minutes.")
     step(find_python(python), "-m", "venv", environment_folder())
-    step(in_environment("python"), "-m", "pip", "install", "--quiet", wanted)
+    step(in_environment("python"), "-m", "pip", "install", "--quiet", "--prefer-binary", wanted)
   }
   message("Using ", find_command())
   invisible(find_command())

@@ -7,7 +7,7 @@
 fmm_install(
   source = ".",
   extras = "gis",
-  python = c("python3", "python"),
+  python = c("python3", "python", "py"),
   force = FALSE
 )
 }
