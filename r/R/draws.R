@@ -1,10 +1,25 @@
+# Both packages measure between animals on one plane. Degrees go to an equidistant one about all the draws.
+on_one_plane <- function(draws) {
+  if (!isTRUE(sf::st_is_longlat(draws))) return(draws)
+  radians <- sf::st_coordinates(draws) * pi / 180
+  mean_of <- function(values) mean(values, na.rm = TRUE)
+  x <- mean_of(cos(radians[, 2]) * cos(radians[, 1]))
+  y <- mean_of(cos(radians[, 2]) * sin(radians[, 1]))
+  centre <- 180 / pi * c(atan2(y, x), atan2(mean_of(sin(radians[, 2])), sqrt(x^2 + y^2)))
+  sf::st_transform(draws, sprintf("+proj=aeqd +lon_0=%.2f +lat_0=%.2f +datum=WGS84", centre[1], centre[2]))
+}
+
+# x and y are those of the points, which the user may have transformed.
 draws_table <- function(draws) {
-  if (!inherits(draws, "sf") || !all(c("id", "timestamp", "x", "y") %in% names(draws))) {
+  if (!inherits(draws, "sf") || !all(c("id", "timestamp") %in% names(draws))) {
     fail("Give the result of fmm_predict().")
   }
+  draws <- on_one_plane(draws)
   table <- sf::st_drop_geometry(draws)
+  xy <- unname(sf::st_coordinates(draws))
+  table[c("x", "y")] <- lapply(1:2, function(axis) ifelse(is.finite(xy[, axis]), xy[, axis], NA))
   if (is.null(table[["draw"]])) table$draw <- 0
-  table[order(table$draw, match(table$id, table$id), table$timestamp), ]
+  structure(table[order(table$draw, match(table$id, table$id), table$timestamp), ], crs = sf::st_crs(draws))
 }
 
 #' Draws in the shapes that amt and momentuHMM take
@@ -23,9 +38,8 @@ draws_table <- function(draws) {
 #' @export
 fmm_as_amt <- function(draws) {
   table <- draws_table(draws)
+  crs <- attr(table, "crs")
   table <- table[!is.na(table$x), ]
-  # Points are in degrees when each animal has a plane of its own. amt needs x and y, so those stay.
-  crs <- if (isTRUE(sf::st_is_longlat(draws))) sf::NA_crs_ else sf::st_crs(draws)
   names <- paste(table$id, "draw", table$draw)
   lapply(split(table, factor(names, unique(names))), function(own) {
     others <- own[intersect(c("id", "draw", "raster"), names(own))]
