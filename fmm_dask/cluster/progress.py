@@ -69,7 +69,8 @@ class Tally:
     def fraction(self) -> float:
         if self.stage.functions:
             return min(len(self.compiled) / self.stage.functions, _NEARLY_DONE)
-        return self.stage.at(min(self._done / self._total, 1.0))
+        share = self.stage.at(min(self._done / self._total, 1.0))
+        return min(share, _NEARLY_DONE) if self._waiting else share
 
     @property
     def counts(self) -> str:

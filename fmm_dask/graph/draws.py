@@ -107,15 +107,16 @@ def answers(subject: Subject, wanted: Sequence[Answer]) -> Delayed:
     counts = {statistic: statistic.count(subject) for answer in wanted for statistic in answer.needs}
     request = _Request(subject, tuple(wanted), counts)
     planned = _batches(request)
+    cost = _ANSWER_COST + sum(count * one.read_as for one, count in counts.items()) / _POSITIONS_PER_COST
     if len(planned) == 1:  # a short track's parts never leave their worker
-        return task("draw", _in_one, request, planned[0], cost=planned[0].cost + _ANSWER_COST)
+        return task("draw", _in_one, request, planned[0], cost=planned[0].cost + cost)
     mapped: list[Delayed] = []
     piloted: Delayed | list[Any] | None = None if request.pilots else []
     for batch in planned:
         mapped.append(task("draw", _map, request, batch, piloted, cost=batch.cost))
         if piloted is None:
             piloted = task("pilot", operator.getitem, mapped[0], 0, cost=0)
-    return task("answer", _answer, request, mapped, cost=_ANSWER_COST)
+    return task("answer", _answer, request, mapped, cost=cost)
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:

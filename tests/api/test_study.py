@@ -14,6 +14,7 @@ import fmm_dask
 from fmm_dask import InputError
 from fmm_dask.analyses.base.words import amount
 from fmm_dask.analyses.home_range.ouf import simulate_paths
+from fmm_dask.api.computing import Cluster
 from fmm_dask.graph import draws
 
 pytestmark = pytest.mark.system
@@ -108,6 +109,7 @@ def test_a_time_without_fixes_is_explained(run, on, tmp_path):
         ({"start": "2025-01-01", "out": tmp_path / "a.gpkg"}, "nothing to write"),
         ({"start": "2024-05-09", "end": "2024-05-02"}, "before --end"),
         ({"end": "soon"}, "not a clear time"),
+        ({"samples": 10_001}, "over the limit of 10,000"),
         ({"out": tmp_path / "a.nc"}, "one animal"),
         ({"out": tmp_path / "a.nc", "id": "a", "cell_size": 0.01}, "over the limit"),
     ]:
@@ -219,6 +221,16 @@ def test_encounters_refuse_what_they_cannot_do(walkers, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             walkers.encounters(**options)
+
+
+@pytest.mark.parametrize("excess", [{"samples": 100_000}, {"every": "0.01s"}], ids=str)
+@pytest.mark.parametrize("name", ["speed", "distance", "table", "population", "contacts", "encounters"])
+def test_too_much_work_is_refused_before_any_cluster_starts(run, name, excess, monkeypatch):
+    monkeypatch.setattr(Cluster, "connected", lambda *_: pytest.fail("The work began."))
+    monkeypatch.setattr("fmm_dask.analyses.base.draws._MOST_POSITIONS", 10**7)  # these tracks are short
+    needed = {"within": 50} if name in ("contacts", "encounters") else {}
+    with pytest.raises(InputError, match="over the limit"):
+        getattr(run, name)(**needed, **excess)
 
 
 def test_the_reports_map_and_forest_plots(run, ranges, on, tmp_path):

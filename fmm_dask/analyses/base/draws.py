@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fmm_dask.analyses.base.options import USUAL_SAMPLES
+from fmm_dask.errors import InputError
 from fmm_dask.model.ground import FLAT, Ground
 from fmm_dask.model.seeds import Stream
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 SAME_TIME = 1e-13  # two ways to work out one instant differ by less
 PILOT_DRAWS = 16
 _POSITIONS_AT_ONCE = 2_000_000  # draws times instants; it bounds a task's memory
+_MOST_POSITIONS = 1_000_000_000  # of one animal, with more than the usual draws: a minute or two of a core
 _BLOCKS = (40, 16, 8, 4, 2)  # a batch is made of blocks of so many draws: the most that fit
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -107,6 +109,7 @@ class Statistic:
     pilots: tuple[Pilot, ...] = ()  # each runs first on a few draws, and `subject[pilot]` is its result
     velocity: bool = False
     moments: bool = False
+    read_as: int = 0  # for the progress: the answer's work on each draw, as so many drawn positions
 
 
 def located(grid: np.ndarray, times: np.ndarray) -> np.ndarray | None:
@@ -124,6 +127,11 @@ def batches(count: int, times: int) -> list[range]:
 
     The others wait for the pilots of the first, which is short unless it can hold the usual draws.
     """
+    if count > (most := max(_MOST_POSITIONS // times, USUAL_SAMPLES)):
+        raise InputError(
+            f"{count:,} draws at {times:,} times are over the limit of {_MOST_POSITIONS:,} positions for an "
+            f"animal. Use --samples {most} or fewer."
+        )
     block = _block(times)
     size = _POSITIONS_AT_ONCE // times // block * block if block == _BLOCKS[0] else block
     bounds = sorted({0, *range(size if size >= USUAL_SAMPLES else block, count, size), count})

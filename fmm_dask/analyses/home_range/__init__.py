@@ -41,6 +41,7 @@ _COLUMNS = (
     Column("reason", "Why it is not resident.", kind="text"),
     Column("resident_stretches", "The parts of its track in which it is, as `START/END`.", kind="text"),
 )
+_MOST_SAMPLES = 10_000  # each gets a kernel estimate of its own, all in one task
 _CONTOUR_COLUMNS = (*maps.CONTOUR_COLUMNS, Column("kind", "`forecast` or `range`.", kind="text"))
 
 
@@ -63,6 +64,8 @@ def times_of(subject: Subject) -> np.ndarray:
 
 def _count(subject: Subject) -> int:
     times = len(subject.once(times_of))
+    if (asked := subject.option("samples") or 0) > _MOST_SAMPLES:
+        raise InputError(f"--samples {asked} is over the limit of {_MOST_SAMPLES:,} draws for a home range.")
     return subject.held_count(times, FEWEST_SAMPLES) if times >= estimate.FEWEST_TIMES else 0
 
 
@@ -70,7 +73,7 @@ def _positions(subject: Subject, draws: Draws) -> np.ndarray:
     return draws.at(subject.once(times_of))
 
 
-POSITIONS = Statistic(_positions, count=_count)
+POSITIONS = Statistic(_positions, count=_count, read_as=30_000)
 
 
 def home_range(subject: Subject) -> HomeRange:
