@@ -96,7 +96,6 @@ def stub(analysis: Analysis) -> str:
 
 STUB_HEAD = f"""# {NOTE}
 # fmt: off
-# ruff: noqa: F401
 from collections.abc import Sequence
 from typing import Unpack
 

@@ -10,6 +10,8 @@ pytest_plugins = ["tests.clusters"]
 
 gc.set_threshold(50_000)  # importing and compiling make many objects, and little garbage
 
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # every worker inherits it, so none asks for credentials
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

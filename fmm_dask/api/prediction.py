@@ -12,7 +12,7 @@ from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.habitat import BAND, of_fill, without_values
 from fmm_dask.api.asking import MOST_ROWS, check_destination, refuse_too_many, systems_of
 from fmm_dask.api.computing import Cluster, warn
-from fmm_dask.api.types import Duration, FilePath, Ids, Times
+from fmm_dask.api.types import Duration, FilePath, Ids, Rasters, Times
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import instants, multiples
 from fmm_dask.inference.settings import whole_number
@@ -23,6 +23,7 @@ from fmm_dask.store.stored_run import StoredAnimal, StoredRun
 from fmm_dask.tracks.times.requested import parse_duration, read_times
 
 if TYPE_CHECKING:
+    from fmm_dask.geo.rasters import Raster
     from fmm_dask.graph.paths import Deferred
 
 ROWS_PER_PIECE = 200_000
@@ -173,27 +174,39 @@ def _draws(
 class _RasterColumn:
     """Adds a raster's values to rows as they pass, and counts those that get none."""
 
-    def __init__(self, source: FilePath | None, band: int | None, animals: list[StoredAnimal]) -> None:
-        from fmm_dask.geo.rasters import Raster
-
-        if source is None:
-            raise InputError("--band needs a --raster.")
-        self._raster = Raster.checked(source, None if band is None else BAND.check("--band", band))
+    def __init__(self, name: str, raster: "Raster", animals: list[StoredAnimal]) -> None:
+        self._name, self._raster = name, raster
         self._planes, self._counts = {animal.id: animal.track.plane for animal in animals}, np.zeros(3, int)
         # So that a wrong coordinate system is refused before anything is computed.
-        self._raster.lookup(animals[0].track.plane, animals[0].track.xy[:1])
+        raster.lookup(animals[0].track.plane, animals[0].track.xy[:1])
 
     def added_to(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows are of one animal."""
         plane, placed = self._planes[rows["id"].iloc[0]], rows["x"].notna().to_numpy()
         values, off = self._raster.lookup(plane, plane.from_user(rows[["x", "y"]].to_numpy()))
         self._counts += [placed.sum(), (placed & off).sum(), (placed & ~off & np.isnan(values)).sum()]
-        return rows.assign(raster=values)
+        return rows.assign(**{self._name: values})
 
     def warnings(self) -> list[str]:
+        outcome = f"They have no value in `{self._name}`."
         return cautions.in_words(
-            [*of_fill(self._raster), *without_values("positions", self._counts, "They have no value.")]
+            [*of_fill(self._raster), *without_values("positions", self._counts, outcome)]
         )
+
+
+def _raster_columns(given: Rasters, band: int | None, animals: list[StoredAnimal]) -> list[_RasterColumn]:
+    if given is None and band is not None:
+        raise InputError("--band needs a --raster.")
+    if given is None:
+        return []
+    from fmm_dask.geo.rasters import Raster
+
+    sources = given if isinstance(given, list | tuple) else [given]
+    rasters = Raster.by_name(sources, None if band is None else BAND.check("--band", band))
+    return [
+        _RasterColumn(f"raster_{name}" if len(rasters) > 1 else "raster", raster, animals)
+        for name, raster in rasters.items()
+    ]
 
 
 def predict(
@@ -205,7 +218,7 @@ def predict(
     every: Duration | None,
     at: Times | None,
     max_gap: Duration | None,
-    raster: FilePath | None,
+    raster: Rasters,
     band: int | None,
     samples: int | None,
     with_error: bool,
@@ -219,7 +232,7 @@ def predict(
         writers.check_output(out, writers.PATH_SUFFIXES)
         check_destination(stored, animals, out)
         writers.refuse_to_replace(out, at)
-    column = None if raster is None and band is None else _RasterColumn(raster, band, animals)
+    columns = _raster_columns(raster, band, animals)
     requests = plan_requests(animals, every, at, max_gap, samples or 1)
     warnings = cautions.about(stored, [Subject(request.animal, {}) for request in requests])
     table = None
@@ -228,11 +241,12 @@ def predict(
             frames = _summaries(stored, cluster, spool, requests, with_error)
         else:
             frames = _draws(stored, cluster, spool, requests, with_error, samples, seed)
-        frames = frames if column is None else map(column.added_to, frames)
+        for column in columns:
+            frames = map(column.added_to, frames)
         if out is None:
             table = pd.concat(frames, ignore_index=True)
         else:
             writers.write_paths(frames, out, systems_of(animals), cautions.in_words(warnings))
-    warnings += column.warnings() if column else []
+    warnings += [text for column in columns for text in column.warnings()]
     warn(warnings)
     return None if table is None else cautions.attached(table, warnings)

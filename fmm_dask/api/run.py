@@ -15,6 +15,7 @@ from fmm_dask.api.types import (
     Id,
     Ids,
     Layers,
+    Rasters,
     Times,
 )
 from fmm_dask.geo.plane import Plane
@@ -185,7 +186,7 @@ class Run(Analyses):
         samples: int | None = None,
         with_error: bool = False,
         max_gap: Duration | None = None,
-        raster: FilePath | None = None,
+        raster: Rasters = None,
         band: int | None = None,
         id: Ids = None,
         seed: int = 0,
@@ -206,8 +207,9 @@ class Run(Analyses):
             Add measurement error, to predict a new fix.
         max_gap : str or timedelta, optional
             Leave the positions empty inside gaps longer than this.
-        raster : path, optional
-            A GeoTIFF, whose value at each position is added as the column `raster`.
+        raster : path or several, optional
+            A GeoTIFF, whose value at each position is added as the column `raster`. Several have a column
+            each, such as `raster_slope` for slope.tif.
         band : int, optional
             Its band, counted from 1, if it has several.
         id : str, int or several of them, optional

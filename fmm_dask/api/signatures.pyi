@@ -1,6 +1,5 @@
 # Written by `make declarations` from fmm_dask/analyses. Do not edit.
 # fmt: off
-# ruff: noqa: F401
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -38,9 +37,9 @@ class Analyses:
         """Give each pair's overlap of ranges, and with --within its time in contact."""
     def fixes(self, id: Ids = None, *, out: FilePath | None = None) -> pandas.DataFrame:
         """List the fitted fixes, each with its outlier probability."""
-    def habitat(self, raster: FilePath, *, band: int | None = None, values: str | None = None,
-            rest_speed: float | None = None, max_gap: Duration | None = None, samples: int | None = None,
-            seed: int = 0, id: Ids = None, out: FilePath | None = None,
+    def habitat(self, raster: FilePath | Sequence[FilePath], *, band: int | None = None,
+            values: str | None = None, rest_speed: float | None = None, max_gap: Duration | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Read a raster along the paths, beside what each home range offers."""
     def home_range(self, *, start: Instant | None = None, end: Instant | None = None,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 FilePath: TypeAlias = str | os.PathLike[str]
 Table: TypeAlias = FilePath | pd.DataFrame  # a GeoDataFrame is one too
 Layers: TypeAlias = Table | Sequence[Table] | None
+Rasters: TypeAlias = FilePath | Sequence[FilePath] | None
 Id: TypeAlias = str | int
 Ids: TypeAlias = Id | Iterable[Id] | None
 Groups: TypeAlias = Table | Mapping[Id, str]

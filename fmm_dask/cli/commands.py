@@ -84,7 +84,9 @@ def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
 @click.option("--samples", type=int, metavar="N", help="Give N joint draws instead of the mean and limits.")
 @click.option("--with-error", is_flag=True, help="Add measurement error, to predict a new fix.")
 @click.option("--max-gap", metavar="TIME", help="Leave gaps longer than this empty, such as 12h.")
-@click.option("--raster", metavar="FILE.tif", help="Add a GeoTIFF's value at each position.")
+@click.option(
+    "--raster", metavar="FILE.tif", multiple=True, help="Add its value at each position; repeatable."
+)
 @click.option("--band", type=int, metavar="N", help="The raster's band, if it has several.")
 @click.option("--seed", type=int, metavar="S", help="Seed of the draws. Default 0.")
 @shared.id_option

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -51,6 +51,14 @@ class Raster:
                 )
         raster._ordinary  # noqa: B018 - found once here, and not again by each worker
         return raster
+
+    @classmethod
+    def by_name(cls, sources: Sequence[Any], band: int | None) -> dict[str, "Raster"]:
+        """Each goes by its file's name without the ending."""
+        found = {existing_file(source).stem: cls.checked(source, band) for source in sources}
+        if len(found) < len(sources):
+            raise InputError("Two rasters have the same name, so their results would too. Rename one.")
+        return found
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:

@@ -42,7 +42,7 @@ fmm_as_amt <- function(draws) {
   table <- table[!is.na(table$x), ]
   names <- paste(table$id, "draw", table$draw)
   lapply(split(table, factor(names, unique(names))), function(own) {
-    others <- own[intersect(c("id", "draw", "raster"), names(own))]
+    others <- own[grep("^(id|draw|raster(_.*)?)$", names(own))]
     track <- data.frame(x_ = own$x, y_ = own$y, t_ = own$timestamp, others, row.names = NULL)
     structure(track, class = c("track_xyt", "track_xy", "tbl_df", "tbl", "data.frame"), crs_ = crs)
   })
@@ -53,7 +53,7 @@ fmm_as_amt <- function(draws) {
 fmm_as_momentuhmm <- function(draws) {
   table <- draws_table(draws)
   unname(lapply(split(table, table$draw), function(own) {
-    data.frame(ID = own$id, time = own$timestamp, own[intersect(c("x", "y", "raster"), names(own))],
+    data.frame(ID = own$id, time = own$timestamp, own[grep("^(x|y|raster(_.*)?)$", names(own))],
                row.names = NULL)
   }))
 }

@@ -1,4 +1,4 @@
-REPEATED <- c("id", "layer", "tiles")
+REPEATED <- c("id", "layer", "tiles", "raster")
 TABLES <- c("at", "groups", "deployments")
 LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance")
 PATHS <- c("out", "at", "barrier", "raster", "groups", "layer", "deployments", "cluster")
@@ -16,8 +16,10 @@ as_value <- function(name, value, folder) {
     # A colour table is kept only with bytes, and the classes' names only with whole numbers.
     type <- if (any(terra::has.colors(value))) "INT1U" else if (any(terra::is.factor(value))) "INT4S" else "FLT8S"
     unused <- if (type == "INT1U") max(setdiff(0:255, terra::values(value)), 0) else NA
-    terra::writeRaster(value, file(".tif"), datatype = type, NAflag = unused)
-    return(file(".tif"))
+    # Results name a raster by its file, so the file takes the name of the layer.
+    path <- file.path(folder, paste0(gsub("[^[:alnum:]_.-]", "_", names(value)[1]), ".tif"))
+    terra::writeRaster(value, path, datatype = type, NAflag = unused)
+    return(path)
   }
   if (is.data.frame(value)) return(write_table(value, file(".csv")))
   if (inherits(value, "crs")) return(value$wkt)

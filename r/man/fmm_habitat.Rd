@@ -12,7 +12,7 @@ fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
-\item{raster}{A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see.}
+\item{raster}{A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see. Repeatable.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{band}{The raster's band, counted from 1, if it has several.}
 \item{values}{What the raster holds. Default: classes, if it has 50 whole values or fewer about the tracks.}
@@ -25,6 +25,7 @@ fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
 A data frame.
 \describe{
 \item{\code{id}}{The animal.}
+\item{\code{raster}}{Its file's name, without the ending.}
 \item{\code{state}}{\code{all}, or the model-labelled \code{rest} or \code{travel}.}
 \item{\code{class}}{The raster's value, if it holds classes.}
 \item{\code{class_name}}{Its name, if a file beside the raster names the classes.}

@@ -82,6 +82,26 @@ def test_the_mean_of_a_ramp_is_the_mean_position_and_missing_points_are_counted(
     assert f"{path.raster.isna().sum()} (" in path.attrs["warnings"][-1]
 
 
+def test_each_of_several_rasters_gives_what_it_gives_alone(run, study, on, tmp_path):
+    fixes = study[study.id == "a"]
+    grid = Affine(20, 0, fixes.x.min() - 3000, 0, -1e6, fixes.y.max() + 3000)
+    ramp = np.arange(int(np.ptp(fixes.x) + 6000) // 20)[None, None]
+    rasters = {
+        name: write_raster(tmp_path / f"{name}.tif", values, grid, 32612)
+        for name, values in {"slope": ramp / 7, "cover": (ramp // 9 % 2).astype(np.int16)}.items()
+    }
+    asked = {"id": "a", "samples": 40, **on}
+    both = run.habitat(list(rasters.values()), **asked)
+    path = run.predict(every="1d", raster=list(rasters.values()), **asked)
+    for name, raster in rasters.items():
+        alone = run.habitat(raster, **asked)
+        own = both.loc[both.raster == name, alone.columns].reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, alone, check_dtype=False)
+        assert list(path[f"raster_{name}"]) == list(run.predict(every="1d", raster=raster, **asked).raster)
+    with pytest.raises(InputError, match="the same name"):
+        run.habitat([rasters["slope"]] * 2)
+
+
 def test_the_stork_moves_by_day(shared, on, tmp_path):
     run = fmm_dask.fit(shared / "habitat/stork.csv", tmp_path / "run", covariates="sun", iterations=200, **on)
     assert run.effects(**on).effect_lower[0] > 2

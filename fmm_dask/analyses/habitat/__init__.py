@@ -1,13 +1,13 @@
 """Habitat: a raster read along the paths, beside what each home range offers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fmm_dask.analyses import bouts, home_range
-from fmm_dask.analyses.base.columns import ID, Column, Values, by_column, estimated
+from fmm_dask.analyses.base.columns import ID, Column, Values, by_column, estimated, frame
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _LATTICE = 100
 _NOTABLE = 0.03
+_LEFT_OUT = "They are left out."
 _COUNTS = (
     Column("points", "The drawn positions behind the row.", kind="count"),
     Column("points_off_raster", "Those that lie off the raster, and are left out.", kind="count"),
@@ -35,6 +36,7 @@ _COUNTS = (
 )
 _COLUMNS = (
     ID,
+    Column("raster", "Its file's name, without the ending.", kind="text"),
     Column("state", "`all`, or the model-labelled `rest` or `travel`.", kind="text"),
     Column("class", "The raster's value, if it holds classes."),
     Column("class_name", "Its name, if a file beside the raster names the classes.", kind="text"),
@@ -47,12 +49,27 @@ _COLUMNS = (
 )
 
 
-def _prepare(subjects: list[Subject]) -> dict[str, Any]:
-    """The raster, and whether it holds classes: as `--values` says, or as it looks about the tracks."""
-    from fmm_dask.geo.layers import lattice
-    from fmm_dask.geo.rasters import MOST_CLASSES, Raster, look_like_classes
+class _Layer(NamedTuple):
+    name: str
+    raster: "Raster"
+    classes: bool
 
-    raster, seen = Raster.checked(subjects[0].option("raster"), subjects[0].option("band")), []
+    def lookup(self, subject: Subject) -> tallies.Lookup:
+        return partial(self.raster.lookup, subject.track.plane)
+
+
+class _Use(NamedTuple):
+    used: Tally
+    at_fixes: Tally
+    available: Tally | None
+
+
+def _holds_classes(raster: "Raster", subjects: list[Subject]) -> bool:
+    """As `--values` says, or as it looks about the tracks."""
+    from fmm_dask.geo.layers import lattice
+    from fmm_dask.geo.rasters import MOST_CLASSES, look_like_classes
+
+    seen = []
     for subject in subjects:
         about = lattice(np.array([subject.believed.min(0), subject.believed.max(0)]), _LATTICE)
         seen.append(raster.lookup(subject.track.plane, np.vstack([subject.believed, about]))[0])
@@ -61,11 +78,14 @@ def _prepare(subjects: list[Subject]) -> dict[str, Any]:
         raise InputError(f"{name} has no values where the animals were. Check its place and system.")
     if asked == "classes" and (count := len(np.unique(values))) > 10 * MOST_CLASSES:
         raise InputError(f"{name} has {count:,} values or more, too many for --values classes.")
-    return {"raster": raster, "classes": asked == "classes" if asked else look_like_classes(values)}
+    return asked == "classes" if asked else look_like_classes(values)
 
 
-def _lookup(subject: Subject) -> tallies.Lookup:
-    return partial(subject.option("raster").lookup, subject.track.plane)
+def _prepare(subjects: list[Subject]) -> dict[str, Any]:
+    from fmm_dask.geo.rasters import Raster
+
+    rasters = Raster.by_name(subjects[0].option("raster"), subjects[0].option("band"))
+    return {"layers": [_Layer(name, one, _holds_classes(one, subjects)) for name, one in rasters.items()]}
 
 
 def _weights(subject: Subject) -> np.ndarray:
@@ -84,14 +104,15 @@ def _count(subject: Subject) -> int:
 
 
 def _tallies(subject: Subject, draws: Draws) -> list[Tally]:
-    """Along the paths, and at the times of the fixes alone."""
+    """Each layer's along the paths, and then each one's at the times of the fixes alone."""
     resting, edges, found = bouts.at_rest(subject, draws), bouts.edges_of(subject), []
     states = np.stack([np.ones_like(resting), resting, ~resting], axis=1)
     fixes = np.unique(subject.clock.scaled(subject.track.times))
     for times, weights in ((subject.probes, subject.once(_weights)), (fixes, 1.0)):
         cell = (edges.searchsorted(times, side="right") - 1).clip(max=len(edges) - 2)
-        values, off = _lookup(subject)(draws.at(times))
-        found.append(tallies.tally(values, off, states[..., cell] * weights, subject.option("classes")))
+        for layer in subject.option("layers"):
+            values, off = layer.lookup(subject)(draws.at(times))
+            found.append(tallies.tally(values, off, states[..., cell] * weights, layer.classes))
     return found
 
 
@@ -102,14 +123,18 @@ def _joined(subject: Subject, parts: list[list[Tally]]) -> list[Tally]:
 _USED = Statistic(_tallies, _joined, _count, pilots=(bouts.criterion,))
 
 
-def _available(subject: Subject) -> Tally | None:
-    rng = subject.generator(Stream.HABITAT)
-    return tallies.available(home_range.regions(subject), _lookup(subject), subject.option("classes"), rng)
+def _uses(subject: Subject) -> list[_Use]:
+    layers, regions, found = subject.option("layers"), home_range.regions(subject), []
+    for number, layer in enumerate(layers):
+        rng = subject.generator(Stream.HABITAT)
+        available = tallies.available(regions, layer.lookup(subject), layer.classes, rng)
+        used, at_fixes = subject[_USED][number :: len(layers)]
+        found.append(_Use(used, at_fixes, available))
+    return found
 
 
-def _use(subject: Subject) -> tuple[Tally, Tally, Tally | None]:
-    used, at_fixes = subject[_USED]
-    return used, at_fixes, subject.once(_available)
+def _result(subject: Subject) -> list[_Use]:
+    return subject.once(_uses)
 
 
 def _estimate(tally: Tally, key: float | None, state: int) -> np.ndarray:
@@ -117,28 +142,38 @@ def _estimate(tally: Tally, key: float | None, state: int) -> np.ndarray:
     return np.full(3, np.nan) if np.isnan(draws).all() else mean_with_limits(draws[~np.isnan(draws)])
 
 
-def _table(study: Study, uses: list[tuple[Tally, Tally, Tally | None]]) -> tuple[Values, list[Notice]]:
+def _rows(study: Study, layer: _Layer, uses: Sequence[_Use]) -> Values:
     """Every animal has a row for every class that any of them used or was offered."""
-    classes, raster, rows = study.options["classes"], study.options["raster"], []
+    rows = []
     keys = {key for used, _, offered in uses for tally in (used, offered) if tally for key in tally.totals}
     for subject, (used, at_fixes, available) in zip(study.subjects, uses, strict=True):
         for state, name in enumerate(STATES):
             for key in sorted(keys, key=lambda key: key or 0):
                 estimate = _estimate(used, key, state)
                 offered = np.nan if available is None else available.means(key)[0, 0]
-                row = {"id": subject.id, "state": name, "available": offered}
-                if classes:
+                row = {"id": subject.id, "raster": layer.name, "state": name, "available": offered}
+                if layer.classes:
                     row |= {"class": key, "share": estimate, "ratio": estimate / (offered or np.nan)}
                 else:
                     row["mean"] = estimate
                 row["at_fixes"] = _estimate(at_fixes, key, state)[0]
                 rows.append(row | {one.name: n for one, n in zip(_COUNTS, used.points[state], strict=True)})
     values = by_column(rows)
-    if classes and rows and (values["class"] % 1 == 0).all():
+    if layer.classes and rows and (values["class"] % 1 == 0).all():
         values["class"] = values["class"].astype(np.int64)
-        if names := raster.class_names():
+        if names := layer.raster.class_names():
             values["class_name"] = np.array([names.get(key) for key in values["class"]], object)
-    return values, list(of_fill(raster))
+    return values
+
+
+def _table(study: Study, uses: list[list[_Use]]) -> tuple[Any, list[Notice]]:
+    import pandas as pd
+
+    layers = study.options["layers"]
+    each = zip(layers, zip(*uses, strict=True), strict=True)
+    table = pd.concat([frame(_COLUMNS, _rows(study, *one)) for one in each], ignore_index=True)
+    names = [name for column in _COLUMNS for name in column.names if name in table]
+    return table[names], [notice for layer in layers for notice in of_fill(layer.raster)]
 
 
 def of_fill(raster: "Raster") -> Iterator[Notice]:
@@ -165,7 +200,7 @@ def without_values(what: str, counts: np.ndarray, outcome: str) -> Iterator[Noti
         yield Notice("no value", text, points=points, what=what, parts=" and ".join(parts), outcome=outcome)
 
 
-def _of_blur(used: Tally, at_fixes: Tally) -> Iterator[Notice]:
+def _of_blur(used: Tally, at_fixes: Tally, of: str) -> Iterator[Notice]:
     """The paths know nothing of the habitat, so between sparse fixes they spill out of small patches."""
     for key in used.totals:
         (mean, lower, upper), seen = _estimate(used, key, 0), _estimate(at_fixes, key, 0)[0]
@@ -175,7 +210,7 @@ def _of_blur(used: Tally, at_fixes: Tally) -> Iterator[Notice]:
                 "At the fixes {what} is {seen}, and along the paths {mean}. Paths are drawn without regard "
                 "to habitat, which blurs patches that are small beside a step. If the fixes are evenly "
                 "spread in time, prefer at_fixes.",
-                what="the mean" if key is None else f"the share of class {key:g}",
+                what=("the mean" if key is None else f"the share of class {key:g}") + of,
                 seen=amount(seen),
                 mean=amount(mean),
             )
@@ -183,10 +218,12 @@ def _of_blur(used: Tally, at_fixes: Tally) -> Iterator[Notice]:
 
 
 def _notices(subject: Subject) -> Iterator[Notice]:
-    used, at_fixes, available = _use(subject)
-    yield from without_values("drawn positions", used.points[0], "They are left out.")
-    if available is not None:
-        yield from without_values("points in its home range", available.points[0], "They are left out.")
+    layers, uses = subject.option("layers"), subject.once(_uses)
+    which = [f" for {layer.name}" if len(layers) > 1 else "" for layer in layers]
+    for of, (used, _, available) in zip(which, uses, strict=True):
+        yield from without_values(f"drawn positions{of}", used.points[0], _LEFT_OUT)
+        if available is not None:
+            yield from without_values(f"points in its home range{of}", available.points[0], _LEFT_OUT)
     in_gaps = gap_shares(subject.track, subject.clock.utc(subject.cells))
     if (share := np.average(in_gaps, weights=subject.once(_weights))) > NOTABLE_GAP_SHARE:
         yield Notice(
@@ -196,9 +233,10 @@ def _notices(subject: Subject) -> Iterator[Notice]:
             percent=100 * share,
         )
     else:
-        yield from _of_blur(used, at_fixes)
+        for of, use in zip(which, uses, strict=True):
+            yield from _of_blur(use.used, use.at_fixes, of)
     yield from bouts.notices(subject)
-    if available is None:
+    if uses[0].available is None:
         yield Notice("not resident", "It is not resident, so it has no home range to say what is available.")
 
 
@@ -207,10 +245,11 @@ _OPTIONS = (
     Option(
         "raster",
         "FILE",
-        "A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see.",
+        "A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see. Repeatable.",
         lambda flag, value: value,
         required=True,
         leading=True,
+        repeated=True,
         annotation="FilePath",
     ),
     BAND,
@@ -229,7 +268,7 @@ register(
     Analysis(
         "habitat",
         "Read a raster along the paths, beside what each home range offers.",
-        {Output.TABLE: Answer(_use, (_USED, home_range.POSITIONS), _COLUMNS, _notices, _table)},
+        {Output.TABLE: Answer(_result, (_USED, home_range.POSITIONS), _COLUMNS, _notices, _table)},
         _OPTIONS,
         purpose=Purpose.WHERE,
         example="--raster cover.tif",
