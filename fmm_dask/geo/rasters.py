@@ -135,10 +135,8 @@ class Raster:
         return np.where(np.isfinite(values), values, np.nan), ~on
 
     def _pixels(self, file: Any, row: np.ndarray, column: np.ndarray) -> np.ndarray:
-        window, values = (
-            row // _WINDOW * file.width + column // _WINDOW,
-            np.empty((len(self.bands), len(row))),
-        )
+        window = row // _WINDOW * file.width + column // _WINDOW
+        values = np.empty((len(self.bands), len(row)))
         order = np.argsort(window, kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else ():
             rows, columns = ((int(axis[own].min()), int(axis[own].max()) + 1) for axis in (row, column))

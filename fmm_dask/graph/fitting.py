@@ -105,7 +105,8 @@ class FitGraph:
             )
             batches += self._fan_out(subject, kernel, plans[-1], fixes)
         screened = task("gather", fan_out.gather, subject, batches, cost=_SMALL_TASK)
-        parts = math.ceil(self._job.settings.warps / 1000) * (self._job.settings.method == "quadrature")
+        settings = self._job.settings
+        parts = math.ceil(settings.warps / 1000) if settings.method == "quadrature" else 0
         integrated = [
             task("integrate", fan_out.integrate, subject, plans, screened, part, parts, cost=fixes * 2e-4)
             for part in range(parts)

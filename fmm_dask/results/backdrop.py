@@ -102,16 +102,18 @@ def make_backdrop(
         return single_parts(simplified(within, pixel / 8, corners))
 
     pictures, shapes, missing, ashore = [], [], [], cut(land)
-    key = [("Barrier", LAND)] * bool(len(ashore))
+    key = [("Barrier", LAND)] if len(ashore) else []
     for layer in layers:
         if isinstance(layer, Raster):
             rgba, own = _colours(layer, plane, lattice(box + np.array([[0.5], [-0.5]]) * pixel, side))
             pictures.append((255 * rgba).astype(np.uint8).reshape(side, side, 4)[::-1])
-            missing += [layer.path.name] * (not rgba.any())
+            if not rgba.any():
+                missing.append(layer.path.name)
         else:
             shapes += list(found := cut(layer.on_plane(plane, box)))
-            own = [(layer.name, LAYER)] * bool(len(found))
-            missing += [layer.name] * (not own)
+            own = [(layer.name, LAYER)] if len(found) else []
+            if not own:
+                missing.append(layer.name)
         key += own
     return Backdrop(box, pictures, ashore, np.array(shapes, object), list(dict.fromkeys(key)), missing)
 

@@ -107,10 +107,8 @@ def encode(variable: Variable) -> Iterator[tuple[str, bytes]]:
 def decode(read: Callable[[str], bytes]) -> Variable:
     """`read` gives one of the array's files by name. Earlier releases had xarray write them."""
     metadata = json.loads(read(METADATA))
-    text, chunk_shape = (
-        metadata["data_type"] == "string",
-        metadata["chunk_grid"]["configuration"]["chunk_shape"],
-    )
+    text = metadata["data_type"] == "string"
+    chunk_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
     values = np.empty(metadata["shape"], object if text else metadata["data_type"])
     compressors = [{"blosc": Blosc, "zstd": Zstd}[codec["name"]]() for codec in metadata["codecs"][1:]]
     for name, part in _chunks(values.shape, chunk_shape[0] if values.ndim else 1):

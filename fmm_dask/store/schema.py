@@ -127,10 +127,9 @@ DATASETS: dict[str, dict[str, Variable]] = {
 
 
 def animal_datasets(version: int, refined: bool, fans_out: bool, barrier: bool) -> list[str]:
-    optional = ["models"] * fans_out + ["latent"] * refined + ["barrier", "detours"] * barrier
-    if refined and version >= 3:
-        optional.append("rates")
-    return ["fixes", "posterior", "estimates", *optional]
+    optional = {"models": fans_out, "latent": refined, "barrier": barrier, "detours": barrier}
+    optional["rates"] = refined and version >= 3
+    return ["fixes", "posterior", "estimates", *(name for name, held in optional.items() if held)]
 
 
 def make_dataset(

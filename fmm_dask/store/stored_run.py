@@ -181,4 +181,4 @@ class StoredRun:
     @staticmethod
     def _choices(ids: Any) -> str:
         names = list(ids)
-        return f"The run has {', '.join(map(repr, names[:10]))}{', ...' * (len(names) > 10)}."
+        return f"The run has {', '.join(map(repr, names[:10]))}{', ...' if len(names) > 10 else ''}."

@@ -25,10 +25,8 @@ def read_groups(source: Any) -> dict[str, str]:
             )
         places = [names.index("id"), names.index("group")]
         loaded = table.load(places)
-    ids, labels = (
-        as_labels(loaded[places[0]], [], is_name=True, is_required=True),
-        as_labels(loaded[places[1]], []),
-    )
+    ids = as_labels(loaded[places[0]], [], is_name=True, is_required=True)
+    labels = as_labels(loaded[places[1]], [])
     if not ids.present().all():
         raise ids.error(~ids.present(), "names no animal. Fill it in, or remove the row.")
     if (reserved := labels.is_exactly(EVERYONE)).any():

@@ -12,10 +12,8 @@ KINDS = {"id": "text", "timestamp": "time", "status": "text"}  # the other colum
 def summary_rows(track: Track, times: np.ndarray, status: np.ndarray, summary: np.ndarray) -> pd.DataFrame:
     """`summary` is (time, axis, 4): the mean on the plane, and its sd and limits along the reported axes."""
     mean, sd, *limits = np.moveaxis(summary, -1, 0)
-    (lower, upper), places = (
-        limits_in_user(track.plane, mean, np.array(limits)),
-        positions(track.plane, mean),
-    )
+    lower, upper = limits_in_user(track.plane, mean, np.array(limits))
+    places = positions(track.plane, mean)
     sd = sd / track.plane.unit_metres
     columns = {"id": track.id, "timestamp": utc(times), "x": places.pop("x"), "y": places.pop("y")}
     for axis, name in enumerate("xy"):

@@ -243,11 +243,9 @@ def read_accuracy(
     argos = ~other & ~gps & (said["argos"] | graded | has_ellipse | (radius >= 100))
     is_doppler = argos & (graded | said["argos"])
     unit = stated.argos_unit("semi_major", major, is_doppler)
-    major, minor, radius = (
-        major * unit,
-        minor * unit,
-        radius * stated.argos_unit("radius", radius, is_doppler),
-    )
+    major = major * unit
+    minor = minor * unit
+    radius = radius * stated.argos_unit("radius", radius, is_doppler)
 
     # From the weakest evidence to the strongest, each overwriting the last.
     covariance = np.tile([GPS_SD**2, 0.0, GPS_SD**2], (len(quality), 1))

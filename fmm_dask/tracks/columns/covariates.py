@@ -101,7 +101,8 @@ def add_covariates(
             terms = _terms(column.where(keep), decimal, warnings)
             own = {track.id: [term.at(rows) for term in terms] for track, rows in built}
             warnings += _cautions(column.name, own)
-            warnings += [f"The covariate {SUN} is the file's own column of that name."] * (name == SUN)
+            if name == SUN:
+                warnings.append(f"The covariate {SUN} is the file's own column of that name.")
         for id in found:
             found[id] += own[id]
     return [replace(track, covariates=tuple(found[track.id])) for track, _ in built]

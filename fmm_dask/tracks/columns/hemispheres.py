@@ -21,7 +21,7 @@ def _holds_sides(column: Column, axis: int) -> bool:
     _, positive, negative = _SIDES[axis]
     if not column.has_few_values(6):
         return False
-    pattern = f"{positive}|{negative}" + "|o" * (axis == 0)
+    pattern = f"{positive}|{negative}" + ("|o" if axis == 0 else "")
     found = column.matches(f"^({pattern})$").sum()
     return bool(found > 0.8 * column.present().sum())
 

@@ -77,11 +77,9 @@ def _clearer_twin(
 
 def _choose(columns: Columns, keep: np.ndarray, warnings: list[str]) -> tuple[TimeSource, list[TimeSource]]:
     """The time of the fix, and the sources of equal standing that must agree with it."""
-    options, named, found = (
-        columns.options,
-        time_columns.by_name(columns, keep),
-        time_columns.by_value(columns, keep),
-    )
+    options = columns.options
+    named = time_columns.by_name(columns, keep)
+    found = time_columns.by_value(columns, keep)
     if not (ranked := named or found):
         raise columns.missing("date and time", "--time-column")
     rank, chosen = ranked[0]
