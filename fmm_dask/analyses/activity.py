@@ -59,7 +59,7 @@ def _chart(subject: Subject, table: "pd.DataFrame") -> list[Chart]:
     return [Chart("activity", charts.DATE, label, [*marks, charts.average()], limits, log_y=rough)]
 
 
-ACTIVITY = register(
+register(
     Analysis(
         "activity",
         "Tabulate activity over time: low is rest, high is travel.",

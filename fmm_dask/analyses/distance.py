@@ -149,7 +149,7 @@ _TIMEZONE = Option(
     _checked_zone,
     annotation="Zone",
 )
-DISTANCE = register(
+register(
     Analysis(
         "distance",
         "Tabulate distance, path length and net displacement by day.",

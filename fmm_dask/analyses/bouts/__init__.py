@@ -134,7 +134,7 @@ def notices(subject: Subject) -> Iterator[Notice]:
         )
 
 
-BOUTS = register(
+register(
     Analysis(
         "bouts",
         "List the bouts of rest and travel, and their places.",

@@ -197,7 +197,7 @@ def _refuse_huge_grids(subjects: list[Subject]) -> dict[str, Any]:
     return {}
 
 
-HOME_RANGE = register(
+register(
     Analysis(
         "home_range",
         "Estimate each animal's home range, and say whether it has one.\n\n"
