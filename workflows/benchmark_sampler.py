@@ -13,7 +13,6 @@ from helpers.commands import Bench, fit_options, open_bench, path_argument, work
 from helpers.tables import by_row, print_table
 from helpers.tracks import track_files, track_name
 
-import fmm_dask
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 from fmm_dask.tracks.options import ReadOptions
@@ -36,9 +35,9 @@ def benchmark(bench: Bench, file: Path, animal: str) -> tuple[dict[str, float], 
 def main(path: Path, **options: Any) -> None:
     acceptance, rates = {}, {}
     with open_bench(options) as bench:
-        bench.fit(fmm_dask.simulate(fixes=30), iterations=100)
         for file in track_files(path):
             tracks = read_tracks(file, ReadOptions()).tracks
+            bench.fit(file, id=tracks[0].id, iterations=100)  # so that the workers have loaded the code
             for track in tracks:
                 name = track_name(file, track.id, len(tracks))
                 acceptance[name], rates[name] = benchmark(bench, file, track.id)
