@@ -37,7 +37,7 @@ def main(path: Path, **options: Any) -> None:
     with open_bench(options) as bench:
         for file in track_files(path):
             tracks = read_tracks(file, ReadOptions()).tracks
-            bench.fit(file, id=tracks[0].id, iterations=100)  # so that the workers have loaded the code
+            bench.fit(file, id=tracks[0].id)  # so that the workers have loaded the code
             for track in tracks:
                 name = track_name(file, track.id, len(tracks))
                 acceptance[name], rates[name] = benchmark(bench, file, track.id)
