@@ -22,6 +22,7 @@ theme:
 
 nav:
   - Home: index.md
+  - install.md
   - Tutorials:
       - Command line: tutorial.md
       - Python: python-tutorial.md

@@ -22,7 +22,7 @@ from functools import wraps
 from pathlib import Path
 
 CANNOT_RUN = {
-    "installs or builds": r"^(pip|make|source|python -m (venv|pip)|\.venv\S*activate)\b",
+    "installs or builds": r"^(pip|make|source|python3? -m (venv|pip)|\.venv\S*activate)\b",
     "a check of its own": r"^(pytest|ruff|mypy|mkdocs|pre-commit|\.ci/run|python workflows/)",
     "a queue": r"^sbatch|--cluster (?!.*--dry-run)|\bcluster=",
     "another machine": r"^ssh|\bdask (scheduler|worker)|--scheduler|\bscheduler=|\w://",
