@@ -1,15 +1,18 @@
 import asyncio
+import contextlib
+import http.client
 import os
 import ssl
-import urllib.error
-import urllib.request
 from datetime import UTC, datetime, timedelta
+from urllib.parse import urljoin
 
 import dask
 import psutil
 import pytest
 from cryptography import x509
 from distributed.core import rpc
+from tornado.httpclient import HTTPClientError
+from tornado.websocket import websocket_connect
 
 from fmm_dask.cluster.connection import connect
 from fmm_dask.cluster.credentials import Credentials
@@ -55,15 +58,42 @@ def test_a_worker_opens_no_other_port(local):
     assert [f"tls://{one.laddr.ip}:{one.laddr.port}" for one in sockets] == [address]
 
 
+def visit(client, path):
+    port = client.cluster.scheduler.http_server.port
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path)
+        return connection.getresponse().status
+
+
 def test_the_dashboard_only_shows_things_whatever_dask_s_configuration_says(local):
-    port = local.cluster.scheduler.http_server.port
-    visit = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
-    with visit(f"http://127.0.0.1:{port}/health") as page:
-        assert page.read() == b"ok"
-    for route in ("api/v1/get_workers", f"proxy/{port}/127.0.0.1/health"):
-        with pytest.raises(urllib.error.HTTPError, match="404"):
-            visit(f"http://127.0.0.1:{port}/{route}")
+    scheduler = local.cluster.scheduler
+    assert visit(local, f"{scheduler.secret_path}health") == 200
+    for route in ("api/v1/get_workers", f"proxy/{scheduler.http_server.port}/127.0.0.1/health"):
+        assert visit(local, scheduler.secret_path + route) == 404
     assert not any(local.benchmark_hardware().values())
+
+
+def test_the_dashboard_s_pages_answer_only_at_its_whole_address(local):
+    secret = local.cluster.scheduler.secret_path
+    for route in ("status", "health", "json/identity.json", "info/main/logs.html", "statics/css/base.css"):
+        assert visit(local, secret + route) == 200
+        for wrong in ("/", "/dask/", f"/x{secret[2:]}"):
+            assert visit(local, wrong + route) == 403
+    assert visit(local, secret) == 301
+    assert visit(local, urljoin(f"{secret}info/main/", "../../../statics/js/sortable.min.js")) == 200
+    assert visit(local, "/") == visit(local, "/sitemap.json") == 403
+
+
+def test_the_dashboard_s_websockets_answer_only_at_its_whole_address(local):
+    scheduler = local.cluster.scheduler
+
+    async def listen(path):
+        (await websocket_connect(f"ws://127.0.0.1:{scheduler.http_server.port}{path}")).close()
+
+    local.sync(listen, f"{scheduler.secret_path}eventstream")
+    for path in ("/eventstream", "/status/ws"):
+        with pytest.raises(HTTPClientError, match="403"):
+            local.sync(listen, path)
 
 
 def test_a_certificate_holds_on_a_node_whose_clock_is_wrong():
