@@ -4,13 +4,13 @@ jobqueue:
   sge:
     name: fmm-dask
     cores: 8                  # per job; each core runs one worker
-    memory: 8GB               # per job; allow 1 GB a core
+    memory: 16GB              # per job; allow 2 GB a core
     walltime: "01:00:00"
     # Grid Engine is not told cores and memory by the lines above, and sites name both differently.
     job-extra-directives:
       - -pe smp 8             # `qconf -spl` lists the parallel environments
       - -S /bin/bash          # a queue's own shell is often csh, whatever the script's first line says
-    resource-spec: h_vmem=2G                     # per core; virtual memory, so more than is used
+    resource-spec: h_vmem=4G                     # per core; virtual memory, so more than is used
     # queue: all.q
     # project: my-project
     log-directory: fmm-dask-logs

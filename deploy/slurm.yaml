@@ -4,7 +4,7 @@ jobqueue:
   slurm:
     name: fmm-dask
     cores: 8                  # per job; each core runs one worker
-    memory: 8GB               # per job; allow 1 GB a core
+    memory: 16GB              # per job; allow 2 GB a core
     walltime: "01:00:00"
     # queue: compute          # the partition
     # account: my-project

@@ -94,12 +94,12 @@ class Remote:
             running(command, cwd=self.folder, env=environment, stdout=log, stderr=log)
         )
 
-    def add_workers(self, count=1, env=None):
+    def add_workers(self, count=1, env=None, flags=()):
         """Start workers and wait until they have joined."""
         log = self.folder / "scheduler.log"
         joined = log.read_text().count("Starting worker compute stream")
         arguments = (self.address, "--nthreads", "1", "--no-nanny", "--local-directory", self.folder)
-        self.workers += [self.start("worker", *arguments, env=env) for _ in range(count)]
+        self.workers += [self.start("worker", *arguments, *flags, env=env) for _ in range(count)]
         wait_until(lambda: log.read_text().count("Starting worker compute stream") >= joined + count)
 
 

@@ -5,7 +5,7 @@ import contextlib
 import queue
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from dask.utils import key_split
 from distributed import Client, Future, KilledWorker, get_worker
 
 from fmm_dask.cluster.progress import Stage, Tally, display
+from fmm_dask.cluster.stalls import Stalls
 from fmm_dask.cluster.workers import RESUME, Watch, in_background, scheduler_lost, watches
 from fmm_dask.errors import ClusterError, StoreError
 from fmm_dask.graph.tasks import Graph, costs_of, graph_of
@@ -46,27 +47,29 @@ def execute(
     keys = list(dict.fromkeys(delayed.key for delayed in delayeds))
     tally = Tally(costs_of(graph), stage or Stage())
     with contextlib.ExitStack() as stack:
-        submitted, refresh = graph, lambda: None
-        if progress:
-            submitted = _announcing(graph, stack.enter_context(_counting(client, tally)))
-            refresh = stack.enter_context(display(tally))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # a long track's times
-            futures = client.get(_in_turn(submitted, delayeds), keys, sync=False)
-        stack.callback(_release, futures)
+        announcing = _announcing(graph, stack.enter_context(_counting(client, tally)))
+        refresh = stack.enter_context(display(tally)) if progress else lambda: None
+        run = partial(_run, client, tally, refresh)
 
         values: dict[Any, Any] = {}
-        for key, value in _outcomes(client, futures, refresh, keep):
+        outcomes = run(_in_turn(announcing, delayeds), keys, keep)
+        for key, value in stack.enter_context(contextlib.closing(outcomes)):
             values[key] = value
-            if progress and isinstance(value, Exception):
+            if progress and isinstance(value, Exception) and not isinstance(value, KilledWorker):
                 tally.finish(_abandoned(graph, key, set(keys) - set(values)))
 
+        def alone(key: Any, keep: Callable[[Any], Any] | None) -> Any:
+            renamed, new_key = _afresh(announcing, key)
+            [(_, value)] = run(renamed, [new_key], keep)
+            return value
+
         # Dask blames every task that a dying worker held. Run alone, the innocent get through.
-        killed = [future for future in futures if isinstance(values[future.key], KilledWorker)]
-        if len({values[future.key].task for future in killed}) > 1:
-            for future in killed:
-                client.retry([future])
-                values.update(_outcomes(client, [future], refresh, keep))
+        # The blamed task goes first, so that a guilty one is tried once however many results need it.
+        killed = {key: values[key].task for key in keys if isinstance(values[key], KilledWorker)}
+        if len(killed) > 1:
+            trials = {task: alone(task, lambda _: None) for task in dict.fromkeys(killed.values())}
+            for key, task in killed.items():
+                values[key] = trials[task] or alone(key, keep)
     return [_explained(values[delayed.key]) for delayed in delayeds]
 
 
@@ -84,6 +87,16 @@ def _in_turn(graph: Graph, delayeds: list[Delayed]) -> HighLevelGraph:
         priorities.update(dict.fromkeys(graph_of([delayed]), -place))
     layer = MaterializedLayer(graph, annotations={"priority": priorities.get})
     return HighLevelGraph({"all": layer}, {"all": set()})
+
+
+def _afresh(graph: Graph, key: Any) -> tuple[Graph, str]:
+    """What `key` needs, and `key` itself, under names that the scheduler holds no failure against.
+
+    `Client.retry` cannot do this: it needs a future for every failed task on the way.
+    """
+    needed, token = cull(graph, [key])[0], uuid.uuid4().hex
+    names = {old: f"{old}-{token}" for old in needed}
+    return {new: needed[old].substitute(names, key=new) for old, new in names.items()}, names[key]
 
 
 def _announcing(graph: Graph, topic: str) -> Graph:
@@ -127,14 +140,23 @@ def _counting(client: Client, tally: Tally) -> Iterator[str]:
             client.unsubscribe_topic(topic)
 
 
-def _outcomes(
-    client: Client, futures: list[Future], refresh: Callable[[], None], keep: Callable[[Any], Any] | None
-) -> Iterator[tuple[Any, Any]]:
-    """Each future's key and value as it arrives, while the cluster is watched."""
+def _run(
+    client: Client,
+    tally: Tally,
+    refresh: Callable[[], None],
+    graph: Graph | HighLevelGraph,
+    keys: list[Any],
+    keep: Callable[[Any], Any] | None,
+) -> Generator[tuple[Any, Any], None, None]:
+    """Each key and its value as it arrives, while the cluster is watched."""
     watch = watches.get(client) or Watch()
+    stalls = Stalls(graph, tally.steps, watch.timeout)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # a long track's times
+        futures = client.get(graph, keys, sync=False)
     arrivals: queue.SimpleQueue[concurrent.futures.Future[Any]] = queue.SimpleQueue()
     waits = {in_background(client, _outcome(future)): future for future in futures}
-    watching: concurrent.futures.Future[Any] = in_background(client, watch.until_broken(client))
+    watching: concurrent.futures.Future[Any] = in_background(client, watch.until_broken(client, stalls))
     try:
         for wait in (*waits, watching):
             wait.add_done_callback(arrivals.put)
@@ -156,6 +178,9 @@ def _outcomes(
         for wait in (*waits, watching):
             with contextlib.suppress(RuntimeError):  # the event loop is closed
                 wait.cancel()
+        # Dask cancels whatever no future wants. Unlike `cancel`, this never waits on a lost scheduler.
+        for future in futures:
+            future.release()
 
 
 async def _outcome(future: Future) -> tuple[Any, Any]:
@@ -171,12 +196,6 @@ async def _outcome(future: Future) -> tuple[Any, Any]:
         raise ClusterError(f"The cluster dropped the computation ({error}). {RESUME}") from error
 
 
-def _release(futures: list[Future]) -> None:
-    """Dask cancels whatever no future wants. Unlike `cancel`, this never waits on a lost scheduler."""
-    for future in futures:
-        future.release()
-
-
 def _abandoned(graph: Graph, failed: Any, wanted: set[Any]) -> set[Any]:
     """The tasks that only the failed result needed."""
     return set(cull(graph, [failed])[0]) - set(cull(graph, list(wanted))[0])
@@ -187,5 +206,6 @@ def _explained(value: Any) -> Any:
         return value
     return ClusterError(
         f"{value.allowed_failures + 1} workers in turn died during a {key_split(value.task)} task, most "
-        f"likely for lack of memory or walltime. Give each worker more. {RESUME}"
+        "likely for lack of memory or walltime. Give each worker more: raise memory or walltime in the "
+        f"cluster file, or on one machine ask for fewer --workers. {RESUME}"
     )

@@ -177,7 +177,7 @@ class _Keeper:
             logs = os.path.abspath(self._template.log_directory or ".")
             raise ClusterError(
                 f"{self._false_starts} jobs ended before their workers connected. Their logs in {logs} say "
-                "why; check python, job-script-prologue and interface in the cluster file."
+                "why; check python, memory, job-script-prologue and interface in the cluster file."
             )
 
     def _shrink(self, target: int, idle: set[str]) -> None:

@@ -65,6 +65,10 @@ class Tally:
         with self._lock:
             self._done += sum(self._waiting.pop(key, 0.0) for key in keys)
 
+    def steps(self) -> int:
+        """The tasks finished and the functions compiled."""
+        return self.tasks - len(self._waiting) + len(self.compiled)
+
     @property
     def fraction(self) -> float:
         if self.stage.functions:

@@ -29,6 +29,12 @@ _JOBS: dict[str, type[Job]] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, 
 _OUR_KEYS = ["jobs", "minimum-jobs", "maximum-jobs", "lifetime", "tls"]
 _LIST_KEYS = ("worker-extra-args", "job-script-prologue", "job-extra-directives", "job-directives-skip")
 _CLUSTER_KEYS = ("scheduler-options", "shared-temp-directory")
+_JOB_ENVIRONMENT = WORKER_ENVIRONMENT | {
+    # Its memory is mostly code and caches, which a pause never frees. A full worker is restarted instead.
+    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
+    # Dask always opens a web server, which every user of the node can reach.
+    "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
+}
 
 
 @dataclass(frozen=True)
@@ -64,13 +70,13 @@ class QueueFile:
             certificate, key = (shlex.quote(str(path)) for path in key_files(key_folder))
             arguments += ["--protocol", "tls", "--tls-ca-file", certificate]
             arguments += ["--tls-cert", certificate, "--tls-key", key]
-        limits = " ".join(f"{variable}={value}" for variable, value in WORKER_ENVIRONMENT.items())
+        exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in _JOB_ENVIRONMENT.items())
         options |= {
             "processes": settings.get("processes") or settings["cores"],
             "python": settings.get("python") or shlex.quote(sys.executable),
             "job_name": options.pop("name", None),
             "worker_extra_args": [*arguments, *settings["worker-extra-args"]],
-            "job_script_prologue": [f"export {limits}", *settings["job-script-prologue"]],
+            "job_script_prologue": [f"export {exports}", *settings["job-script-prologue"]],
         }
         return _JOBS[self.system](scheduler, name=name, **options)
 

@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeVar
 from distributed import Client
 
 from fmm_dask.cluster.options import WORKER_TIMEOUT
+from fmm_dask.cluster.stalls import Stalls
 from fmm_dask.errors import ClusterError, StoreError
 from fmm_dask.store.location import PARTIAL_SUFFIX, Location
 from fmm_dask.version import __version__
@@ -50,15 +51,15 @@ class Watch:
             finally:
                 demand.release()
 
-    async def until_broken(self, client: Client) -> NoReturn:
+    async def until_broken(self, client: Client, stalls: Stalls) -> NoReturn:
         """Raise a ClusterError when the run cannot go on."""
         while True:
             await asyncio.sleep(1)
-            await self._until_worker(client, "The cluster has had no worker")
+            await self._until_worker(client, "The cluster has had no worker", stalls)
 
-    async def _until_worker(self, client: Client, complaint: str) -> None:
+    async def _until_worker(self, client: Client, complaint: str, stalls: Stalls | None = None) -> None:
         deadline = time.monotonic() + self.timeout
-        while not await self._workers(client):
+        while not await self._workers(client, stalls):
             if time.monotonic() > deadline:
                 raise ClusterError(
                     f"{complaint} in {self.timeout:g} s. See the workers' logs, or allow longer "
@@ -66,12 +67,14 @@ class Watch:
                 )
             await asyncio.sleep(0.2)
 
-    async def _workers(self, client: Client) -> set[str]:
+    async def _workers(self, client: Client, stalls: Stalls | None = None) -> set[str]:
         if problem := self.problem():
             raise ClusterError(problem)
         if client.status != "running":
             raise scheduler_lost("the connection closed")
         workers = set(await self._answer(client.nthreads()))
+        if stalls and (problem := await self._answer(stalls.problem(client, workers))):
+            raise ClusterError(f"{problem} {RESUME}")
         if self.inspect_workers and (arrivals := sorted(workers - self._inspected)):
             await self._answer(self._inspect(client, arrivals))
             self._inspected.update(arrivals)

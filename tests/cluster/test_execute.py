@@ -84,17 +84,22 @@ def test_a_killed_worker_is_replaced_and_its_task_repeated(client, tmp_path):
 
 
 @pytest.mark.system
-def test_a_task_that_kills_every_worker_fails_alone():
+def test_a_task_that_kills_every_worker_fails_only_the_results_that_need_it(tmp_path):
     def die(_):
+        (tmp_path / str(os.getpid())).touch()
         os.kill(os.getpid(), signal.SIGKILL)
 
-    bank = task("bank", int)
-    delayeds = [task("deadly", die, bank), *(task(name, time.sleep, bank) for name in "abcdefgh")]
+    bank, large = task("bank", int, "7"), np.arange(100_000.0)
+    deadly = task("deadly", die, bank)
+    parts = [*[deadly] * 5, *(task(name, np.take, large, bank) for name in "abc")]
     with connect(ClusterOptions(workers=1, dashboard="off")) as client:
-        failure, *others = execute(client, delayeds, progress=False)
-    assert isinstance(failure, ClusterError)
-    assert "died during a deadly task" in str(failure)
-    assert others == [None] * 8
+        values = execute(client, [task("top", sum, [part, 1]) for part in parts], progress=False, keep=str)
+        wait_until(lambda: not client.cluster.scheduler.tasks)
+    for failure in values[:5]:
+        assert isinstance(failure, ClusterError)
+        assert "died during a deadly task" in str(failure)
+    assert values[5:] == ["8.0"] * 3
+    assert len(list(tmp_path.iterdir())) == 8  # four in company, and four alone
 
 
 def test_the_log_gives_progress_by_cost_and_no_result_is_held_for_it(client, tmp_path, caplog, monkeypatch):

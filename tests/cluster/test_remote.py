@@ -5,6 +5,7 @@ import time
 import pytest
 from distributed import Client, default_client
 
+from fmm_dask.cluster import stalls
 from fmm_dask.cluster.connection import connect
 from fmm_dask.cluster.execute import execute
 from fmm_dask.cluster.options import ClusterOptions
@@ -79,6 +80,25 @@ def test_a_worker_needs_this_version_of_the_package(tmp_path):
         (package / "version.py").write_text("__version__ = '0.0.1'")
         with pytest.raises(ClusterError, match=r"has fmm-dask 0\.0\.1, not"):
             answer(**remote.options)
+
+
+@pytest.mark.system
+def test_workers_that_keep_reaching_their_memory_limit_end_the_run(monkeypatch):
+    def fill_memory():
+        time.sleep(2)  # so that the driver has seen this worker
+        ballast = b"x" * 500_000_000
+        time.sleep(600)
+        return len(ballast)
+
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "10")
+    monkeypatch.setattr(stalls, "_FULL", stalls._FULL._replace(limit=2))
+    with remote_cluster(workers=0) as remote:
+        remote.add_workers(flags=("--nanny", "--memory-limit", "500MB"))
+        with (
+            pytest.raises(ClusterError, match="2 workers in turn reached their memory limit during a large"),
+            connect(ClusterOptions(**remote.options)) as client,
+        ):
+            execute(client, [task("top", str, task("large", fill_memory))], progress=False)
 
 
 @pytest.mark.system

@@ -61,6 +61,14 @@ def test_work_outlasts_the_lifetime_of_its_workers(slurm, tmp_path):
     assert any("worker-lifetime-reached" in log.read_text() for log in (tmp_path / "logs").iterdir())
 
 
+def test_a_task_longer_than_any_lifetime_is_not_submitted_for_ever(slurm, tmp_path, monkeypatch):
+    monkeypatch.setattr(jobqueue, "_RESTART_SECONDS", 0)
+    options = ClusterOptions(cluster=slurm.cluster_file(tmp_path, {"jobs": 1, "lifetime": "3s"}))
+    with pytest.raises(ClusterError, match=r"endless task\. Raise walltime"), connect(options) as client:
+        execute(client, [task("top", str, task("endless", time.sleep, 600))], progress=False)
+    assert slurm.jobs() == []
+
+
 def test_an_adaptive_cluster_follows_the_work(slurm, tmp_path, monkeypatch):
     def work_until_two_jobs_share_it():
         (tmp_path / f"job-{os.environ['SLURM_JOB_ID']}").touch()
