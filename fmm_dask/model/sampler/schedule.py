@@ -20,7 +20,7 @@ _SHORT_START, _LONG_START = (124, 372), (100, 300)
 _GROWTH = 1.25  # of the sweeps so far, from each check to the next
 # A start wears off exponentially, and must do so to within a posterior sd, which shrinks with the fixes.
 _WARM_UP_FIXES, _WARM_UP_SWEEPS = (1000, 3000), (144, 192)
-_VERY_LONG, _SWEEPS_PER_DOUBLING, _MOST_DOUBLINGS = 20_000, 160, 3
+_VERY_LONG, _SWEEPS_PER_DOUBLING, _MOST_DOUBLINGS = 20_000, 240, 3
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 _FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
 _SHORTEST_BRANCH, _LATEST_CHECK = 100, 400  # sweeps; the second is of all branches, and may shorten them
