@@ -128,7 +128,10 @@ def test_the_papers_analysis(run, tmp_path):
     assert len(list((tmp_path / "out/paper_analysis/a").glob("*.png"))) == 6
 
 
-def test_the_samplers_acceptance_and_ess(run):
+def test_the_samplers_acceptance_and_ess(run, tmp_path):
+    # The cells of an animal that keeps one pace have no reason to change their state.
+    fixes = fmm_dask.simulate(fixes=60, phi="3h", error=5, warp="bouts")[["timestamp", "x", "y"]]
+    fixes.to_csv(tmp_path / "tracks/a.csv", index=False)
     acceptance, rates = run(f"benchmark_sampler tracks {SHORT}")
     assert 0.5 < acceptance.parameters.item() < 1 and 0 < acceptance.states.item() < 1
     assert "kernel" not in acceptance and rates.phi_hours.item() > 0
