@@ -31,9 +31,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from movingpandas import TrajectoryCollection
 
-    from fmm_dask.api.signatures import Analyses
-else:
+
+# The stub comes last, since the manual's builder takes the last import of a name.
+if not TYPE_CHECKING:
     from fmm_dask.api.methods import Analyses
+else:
+    from fmm_dask.api.signatures import Analyses
 
 
 def open_run(path: FilePath) -> "Run":
