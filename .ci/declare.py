@@ -8,7 +8,7 @@ import re
 import textwrap
 from pathlib import Path
 
-from fmm_dask.analyses import ANALYSES, Analysis, Column, Output
+from fmm_dask.analyses import ANALYSES, Analysis, Answer, Column, Output
 from fmm_dask.api.methods import method_for
 from fmm_dask.tracks.options import flag
 
@@ -62,6 +62,11 @@ def meaning(column: Column) -> str:
     return f"{column.meaning} With 95 % limits." if column.limits else column.meaning
 
 
+def r_columns(answer: Answer) -> list[str]:
+    items = [f"\\item{{\\code{{{one.name}}}}}{{{rd(meaning(one))}}}" for one in answer.columns]
+    return ["\\describe{", *items, "}\n"] if items else [""]
+
+
 def r_help(analysis: Analysis) -> str:
     name, title = f"fmm_{analysis.name}", analysis.help.partition(".")[0]
     arguments = [f"\\item{{{key}}}{{{rd(text)}}}" for key, (_, text) in r_arguments(analysis).items()]
@@ -69,8 +74,9 @@ def r_help(analysis: Analysis) -> str:
     for output, answer in analysis.outputs.items():
         chosen = f' with `as = "{output.name.lower()}"`' if len(analysis.outputs) > 1 else ""
         values.append(rd(f"{R_VALUES[output]}{chosen}."))
-        items = [f"\\item{{\\code{{{one.name}}}}}{{{rd(meaning(one))}}}" for one in answer.columns]
-        values += ["\\describe{", *items, "}\n"] if items else [""]
+        values += r_columns(answer)
+    if analysis.of_population:
+        values += [rd("A data frame with `population = TRUE`."), *r_columns(analysis.of_population)]
     return "\n".join(
         [
             f"% {NOTE}",
@@ -114,13 +120,17 @@ def reference(analysis: Analysis) -> str:
         lines += ["| option | meaning |", "| --- | --- |"]
         for option in analysis.all_options:
             required = " It is required." if option.required else ""
-            lines.append(
-                f"| `{flag(option.name)} {option.metavar.replace('|', '/')}` | {option.help}{required} |"
-            )
+            usage = f"{flag(option.name)} {option.metavar.replace('|', '/')}".strip()
+            lines.append(f"| `{usage}` | {option.help}{required} |")
         lines.append("")
-    for output, answer in analysis.outputs.items():
+    answers = {
+        f"The {one.name.lower()} ({', '.join(one.value)})": own for one, own in analysis.outputs.items()
+    }
+    if analysis.of_population:
+        answers["The table with `--population`"] = analysis.of_population
+    for heading, answer in answers.items():
         if answer.columns:
-            lines += [f"The {output.name.lower()} ({', '.join(output.value)}):\n"]
+            lines += [f"{heading}:\n"]
             lines += ["| column | type | unit | meaning |", "| --- | --- | --- | --- |"]
             lines += [
                 f"| `{one.name}` | {one.kind} | {one.unit} | {meaning(one)} |" for one in answer.columns

@@ -137,6 +137,7 @@ def ask(
         written = next(output for output in analysis.outputs if maps.suffix_of(out) in output.value)
         outputs = list(dict.fromkeys([*outputs, written]))
     options = checked_options(analysis, keywords)
+    analysis = analysis.asked_with(options)
     if not analysis.draws_paths:
         refuse_leftovers(keywords, options)
     cluster = Cluster.from_keywords(keywords, options)

@@ -22,7 +22,8 @@ def command_for(analysis: Analysis, kind: type[click.Command]) -> click.Command:
     def command(run: str, **options: Any) -> None:
         found = getattr(fmm_dask.open_run(run), analysis.name)(**shared.given(options))
         if options["out"] is not None:
-            columns = [column for answer in analysis.outputs.values() for column in answer.columns]
+            answers = analysis.asked_with(options).outputs.values()
+            columns = [column for answer in answers for column in answer.columns]
             shared.tell_columns({name: column.kind for column in columns for name in column.names})
         elif analysis.on_a_terminal and shared.on_a_terminal():
             click.echo(analysis.on_a_terminal(found))
@@ -38,6 +39,7 @@ def command_for(analysis: Analysis, kind: type[click.Command]) -> click.Command:
             click.option(
                 flag(option.name),
                 type=option.kind,
+                is_flag=option.kind is bool,
                 metavar=option.metavar,
                 help=option.help,
                 required=option.required,

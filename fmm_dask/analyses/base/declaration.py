@@ -1,7 +1,7 @@
 """What an analysis declares. Its command, its method of `Run`, its R function and its reference follow."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from fmm_dask.analyses.base.charts import Chart
 from fmm_dask.analyses.base.columns import Column, frame
 from fmm_dask.analyses.base.draws import Statistic
 from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import SAMPLES, SEED, Option
+from fmm_dask.analyses.base.options import POPULATION, SAMPLES, SEED, Option
 from fmm_dask.analyses.base.subject import Study, Subject
 
 if TYPE_CHECKING:
@@ -74,6 +74,13 @@ class Analysis:
     # Before any cluster starts, it may refuse the request, and gives further options that all animals share.
     prepare: Callable[[list[Subject]], Mapping[str, Any]] | None = None
     rounds: tuple[float, ...] = (1,)  # each one's weight in the progress bar; two if `across` has tasks
+    of_population: Answer | None = None  # it brings --population, under which this is the table
+
+    def asked_with(self, options: Mapping[str, Any]) -> "Analysis":
+        """The analysis with the table that these options choose."""
+        if self.of_population is None or not options.get(POPULATION.name):
+            return self
+        return replace(self, outputs={**self.outputs, Output.TABLE: self.of_population})
 
     @property
     def command(self) -> str:
@@ -103,7 +110,8 @@ class Analysis:
 
     @property
     def all_options(self) -> tuple[Option, ...]:
-        return (*self.options, self.samples, SEED) if self.draws_paths else self.options
+        own = (*self.options, POPULATION) if self.of_population else self.options
+        return (*own, self.samples, SEED) if self.draws_paths else own
 
     @property
     def suffixes(self) -> tuple[str, ...]:

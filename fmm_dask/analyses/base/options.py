@@ -50,6 +50,17 @@ def _speed(flag: str, value: Any) -> float:
     return float(value)
 
 
+def _yes_or_no(flag: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{flag} is true or false, not {value!r}.")
+    return bool(value)
+
+
+def switch(name: str, help: str) -> Option:
+    """A flag that takes no value."""
+    return Option(name, "", help, _yes_or_no, bool, False)
+
+
 def whole(lowest: int, highest: int) -> Callable[[str, Any], int]:
     return lambda flag, value: whole_number(flag, value, lowest, highest)
 
@@ -66,6 +77,7 @@ def samples(usual: str) -> Option:
 EVERY = every("Duration of a step, such as 2h. Default: the typical fix interval.")
 SAMPLES = samples(f"{USUAL_SAMPLES}, or fewer for a very long track")
 SEED = Option("seed", "S", "Seed of the draws. Default: 0.", whole(0, 2**63 - 1), int, 0)
+POPULATION = switch("population", "Give the population's mean and sd, in place of each animal's rows.")
 REST_SPEED = Option(
     "rest_speed", "M/S", "In m/s; slower is rest. Default: to suit the animal.", _speed, float
 )
