@@ -108,7 +108,7 @@ from typing import Unpack
 import pandas
 import xarray
 
-from fmm_dask.api.types import ClusterKeywords, Duration, FilePath, Groups, Id, Ids, Instant, Zone
+from fmm_dask.api.types import ClusterKeywords, Duration, FilePath, Groups, Id, Ids, Instant, Table, Zone
 
 class Analyses:
 """

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmm_dask.analyses.base import charts
 from fmm_dask.analyses.base.charts import Chart, Mark
-from fmm_dask.analyses.base.columns import ID, PERIOD, Column, Values
+from fmm_dask.analyses.base.columns import ID, PERIOD, SPAN, Column, Values
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.tracks.describe import length_of_time
@@ -63,7 +63,7 @@ register(
     Analysis(
         "activity",
         "Tabulate activity over time: low is rest, high is travel.",
-        {Output.TABLE: Answer(_rows, columns=(ID, *PERIOD, *_RATES))},
+        {Output.TABLE: Answer(_rows, columns=(ID, *PERIOD, *_RATES), dated=SPAN)},
         purpose=Purpose.HOW,
         example="--out activity.csv",
         chart=_chart,

@@ -27,7 +27,7 @@ FIXES = register(
     Analysis(
         "fixes",
         "List the fitted fixes, each with its outlier probability.",
-        {Output.POINTS: Answer(_rows, columns=_COLUMNS)},
+        {Output.POINTS: Answer(_rows, columns=_COLUMNS, dated=("timestamp",))},
         purpose=Purpose.WHERE,
         example="--out fixes.csv",
     )

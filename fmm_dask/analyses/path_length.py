@@ -38,7 +38,7 @@ def has_detours(subject: Subject) -> bool:
 
 def stored(subject: Subject) -> np.ndarray:
     """(3,) the mean of the chains' draws in true metres, and its limits. They are NaN unless `is_known`."""
-    if not subject.once(is_known):
+    if not subject.whole.once(is_known):
         return np.full(3, np.nan)
     # The chains measured on the plane. The fixes show by how much that misstates this track.
     on_plane = np.hypot(*np.diff(subject.believed, axis=0).T).sum()
@@ -46,11 +46,9 @@ def stored(subject: Subject) -> np.ndarray:
     return mean_with_limits(factor * subject.animal.posterior_arrays["distance_metres"].ravel())
 
 
-def whole(subject: Subject, parts: np.ndarray | None) -> np.ndarray:
-    """(3,) as `stored`, but with any detours, which only the (draw, part) lengths of drawn paths hold."""
-    if parts is not None and subject.once(has_detours):
-        return mean_with_limits(parts.sum(1))
-    return stored(subject)
+def whole(subject: Subject, drawn: np.ndarray) -> np.ndarray:
+    """(3,) as `stored`, but with any detours, which only the (draw,) lengths of drawn paths hold."""
+    return mean_with_limits(drawn) if subject.whole.once(has_detours) else stored(subject)
 
 
 def in_cells(draws: Draws, edges: np.ndarray, probes: np.ndarray) -> np.ndarray:
@@ -60,7 +58,7 @@ def in_cells(draws: Draws, edges: np.ndarray, probes: np.ndarray) -> np.ndarray:
 
 
 def notices(subject: Subject) -> Iterator[Notice]:
-    if _has_velocity(subject) and not subject.once(is_known):
+    if _has_velocity(subject) and not subject.whole.once(is_known):
         yield Notice(
             "unbounded path length",
             "The fixes are too far apart to bound the path length, so it is left empty. For much of the day "

@@ -41,10 +41,18 @@ _COLUMNS = (
 )
 
 
+def _in_period(subject: Subject) -> np.ndarray:
+    """(solar hour,) which lie mostly in it."""
+    return subject.shares(subject.clock.scaled(subject.solar_hours[0])) > 0.5
+
+
+def _seen(subject: Subject) -> np.ndarray:
+    """(solar hour,) those of the period that the fixes follow."""
+    return subject.solar_hours[2] & subject.once(_in_period)
+
+
 def _hours_seen(subject: Subject) -> np.ndarray:
-    """The numbers of the hours that the fixes follow."""
-    _, hours, followed = subject.solar_hours
-    return hours[followed]
+    return subject.solar_hours[1][_seen(subject)]
 
 
 def _days_seen(subject: Subject) -> np.ndarray:
@@ -65,7 +73,7 @@ def _hourly(subject: Subject, draws: Draws) -> np.ndarray:
     return np.stack([along, straight], axis=1)
 
 
-_HOURLY = Statistic(_hourly, count=_count)
+_HOURLY = Statistic(_hourly, count=_count, whole=True)
 
 
 def by_hour(amounts: np.ndarray, hours: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -89,13 +97,13 @@ def _stored_rate(subject: Subject) -> np.ndarray | None:
     """(hour of the day,) from the activity that the chains stored. The smooth warps have no such detail."""
     if not subject.animal.settings.refine:
         return None
-    estimates, (edges, _, followed) = subject.animal.estimate_arrays, subject.solar_hours
+    estimates, edges = subject.animal.estimate_arrays, subject.solar_hours[0]
     periods = subject.clock.scaled(np.append(estimates["period_start"], estimates["period_end"][-1]))
     [hourly] = totals(
         estimates["warp_rate"][None, :, 0] * np.diff(periods), periods, subject.clock.scaled(edges)
     )
     days = _days_seen(subject)
-    sums = np.bincount(_hours_seen(subject) % HOURS, hourly[followed], HOURS)
+    sums = np.bincount(_hours_seen(subject) % HOURS, hourly[_seen(subject)], HOURS)
     return _relative(sums / np.where(days > 0, days, np.nan))
 
 
@@ -115,7 +123,7 @@ def _daylight(subject: Subject) -> np.ndarray:
     edges, hours, _ = subject.solar_hours
     if subject.track.plane.crs is None or not len(hours):
         return np.full(HOURS, np.nan)
-    whole = np.append(np.diff(hours) == 1, True)
+    whole = np.append(np.diff(hours) == 1, True) & subject.once(_in_period)
     count = np.bincount(hours[whole] % HOURS, minlength=HOURS)
     light = np.bincount(hours[whole] % HOURS, sun.daylight(subject.track, edges)[whole], HOURS)
     return light / np.where(count > 0, count, np.nan)
@@ -123,7 +131,8 @@ def _daylight(subject: Subject) -> np.ndarray:
 
 def _rows(subject: Subject) -> Values:
     rate = metres = np.full((3, HOURS), np.nan)
-    if (hourly := subject[_HOURLY]) is not None:
+    if _seen(subject).any():
+        hourly = subject[_HOURLY][..., _seen(subject)[subject.solar_hours[2]]]
         hours, rng = _hours_seen(subject), subject.generator(Stream.RHYTHM)
         rate = with_limits(_relative(by_hour(hourly[:, 0], hours, rng)), _stored_rate(subject))
         metres = with_limits(by_hour(hourly[:, 1], hours, rng))

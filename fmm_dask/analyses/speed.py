@@ -9,7 +9,7 @@ import numpy as np
 
 from fmm_dask.analyses.base import charts
 from fmm_dask.analyses.base.charts import Chart, Mark
-from fmm_dask.analyses.base.columns import ID, PERIOD, STEP, Values, estimated
+from fmm_dask.analyses.base.columns import ID, PERIOD, SPAN, STEP, Values, estimated
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.options import EVERY
@@ -63,7 +63,12 @@ SPEED = register(
         "Tabulate speed over time, in m/s.",
         {
             Output.TABLE: Answer(
-                _rows, (_LENGTHS,), (ID, *PERIOD, STEP, _SPEED, RESOLVED), sparseness, rows=step_count
+                _rows,
+                (_LENGTHS,),
+                (ID, *PERIOD, STEP, _SPEED, RESOLVED),
+                sparseness,
+                rows=step_count,
+                dated=SPAN,
             )
         },
         (EVERY,),

@@ -14,8 +14,8 @@ from fmm_dask.analyses.base.steps import LENGTHS, steps_of
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.base.words import amount
 from fmm_dask.analyses.occurrence.maps import AREAS, CELL_SIDE, cell_scale
-from fmm_dask.inference.periods import gap_shares
 from fmm_dask.model.limits import mean_with_limits, with_limits
+from fmm_dask.model.schedule import middles
 from fmm_dask.tracks.describe import aligned, length_of_time
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 _COLUMNS = (
     ID,
     Column("fixes", "The number of its fixes.", kind="count"),
-    Column("start", "The time of the first.", kind="time"),
-    Column("end", "The time of the last.", kind="time"),
-    Column("days", "The time between those.", "d"),
+    Column("start", "The time of the first, or the start of the period within the track.", kind="time"),
+    Column("end", "The time of the last, or the period's end.", kind="time"),
+    Column("days", "The tracked time, which leaves out what lies between the parts of a period.", "d"),
     Column("kernel", "The likeliest kernel.", kind="text"),
     Column("kernel_probability", "Its probability. Unless `--kernels` named some to compare, this is 1."),
     estimated("error_m", "The sd per axis of a usual fix.", "m"),
@@ -61,29 +61,34 @@ _ON_A_TERMINAL = {
 def _row(subject: Subject) -> Values:
     import pandas as pd
 
-    animal, times, days = subject.animal, subject.track.times, subject.clock.hours / 24
-    kernels, found = animal.estimate_arrays["kernel_probability"], subject.once(bouts.bouts)
-    steps = mean_with_limits(subject[LENGTHS].sum(1, dtype=float))
-    path = path_length.whole(subject, subject[distance.LENGTHS_WITH_DETOURS])
+    animal, spans, days = subject.animal, subject.period.spans, subject.period.hours / 24
+    kernels, fixes = animal.estimate_arrays["kernel_probability"], subject.fixes
+    steps, path = mean_with_limits(subject[LENGTHS].sum(1, dtype=float)), distance.path_metres(subject)
+    found, edges = subject.whole.once(bouts.bouts), bouts.edges_of(subject)
+    own = subject.covering(edges)
+    durations = np.diff(subject.elapsed(edges[own]))
+    rests = found.resting & subject.during(middles(found.times[0]))
     regions = subject[occurrence.OCCUPANCY].regions
     return dict(zip(AREAS, regions.area.T / 1e6, strict=True)) | {
-        "fixes": len(times),
-        "start": times[0],
-        "end": times[-1],
+        "fixes": int(fixes.sum()),
+        "start": spans[0, 0],
+        "end": spans[-1, 1],
         "days": days,
         "kernel": animal.settings.kernels[np.argmax(kernels)],
         "kernel_probability": kernels.max(),
         "error_m": parameters.estimates(subject)["error_metres"],
-        "outliers": pd.array([animal.outliers.sum() if animal.settings.judges_outliers else None], "Int64"),
+        "outliers": pd.array(
+            [animal.outliers[fixes].sum() if animal.settings.judges_outliers else None], "Int64"
+        ),
         STEP.name: steps_of(subject).every.total_seconds(),
         "distance_km": steps / 1000,
         "distance_km_per_day": steps / 1000 / days,
         "speed_m_s": steps / (days * 86400),
         "net_displacement_km": with_limits(subject[distance.DISPLACEMENTS][:, -1]) / 1000,
-        "rest_share": found.rest_share,
-        "rests": int(found.resting.sum()),
+        "rest_share": mean_with_limits(subject[bouts.REST][:, own[:-1]] @ durations / durations.sum()),
+        "rests": int(rests.sum()),
         "cell_size_m": regions.grid.size / cell_scale(subject),
-        "gap_share": gap_shares(subject.track, times[[0, -1]])[0],
+        "gap_share": round(np.average(subject.in_gaps, weights=subject.durations), 6),
         "path_length_km": path / 1000,
         "path_length_km_per_day": path / 1000 / days,
         "path_speed_m_s": path / (days * 86400),
@@ -97,19 +102,23 @@ def _notices(subject: Subject) -> Iterator[Notice]:
 
 def format_animals(table: "pd.DataFrame") -> str:
     shown = {heading: column for heading, column in _ON_A_TERMINAL.items() if table[column[0]].notna().any()}
-    rows = [["id", "fixes", "days", "step", *shown]]
+    names = [name for name in ("id", "period") if name in table]
+    rows = [[*names, "fixes", "days", "step", *shown]]
     for _, row in table.iterrows():
+        if row.get("reason"):
+            rows.append([*row[names], *["-"] * (3 + len(shown))])
+            continue
         values, lowers, uppers = (
             [amount(factor * row[name + part]) for name, factor in shown.values()]
             for part in ("", "_lower", "_upper")
         )
         rows.append(
-            [row["id"], f"{row.fixes:,}", amount(row.days), length_of_time(row.interval_seconds), *values]
+            [*row[names], f"{row.fixes:,}", amount(row.days), length_of_time(row.interval_seconds), *values]
         )
         limits = [
             "" if lower == "-" else f"{lower}-{upper}" for lower, upper in zip(lowers, uppers, strict=True)
         ]
-        rows.append([*[""] * 4, *limits])
+        rows.append([*[""] * (len(names) + 3), *limits])
     notes = [
         "Under each estimate are its 95 % limits. For every column, add --out table.csv.",
         "steps km/d is the distance in straight steps, in km a day.",
@@ -117,10 +126,10 @@ def format_animals(table: "pd.DataFrame") -> str:
     if path_length.HEADING in shown:
         notes.append(f"{path_length.HEADING} is {path_length.MEANING}.")
     notes.append("occ. is the occurrence area in km2: where the animal was, and not its home range.")
-    return "\n".join([*aligned(rows, right=tuple(range(1, len(rows[0])))), "", *notes])
+    return "\n".join([*aligned(rows, right=tuple(range(len(names), len(rows[0])))), "", *notes])
 
 
-_NEEDS = (LENGTHS, distance.DISPLACEMENTS, distance.LENGTHS_WITH_DETOURS, bouts.REST, occurrence.OCCUPANCY)
+_NEEDS = (LENGTHS, distance.DISPLACEMENTS, distance.UNSTORED_LENGTHS, bouts.REST, occurrence.OCCUPANCY)
 TABLE = register(
     Analysis(
         "table",

@@ -1,14 +1,13 @@
 """Asking any analysis of a run: check, compute, warn and write. The checks precede the cluster."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from fmm_dask.analyses import Analysis, Answer, Notice, Output
-from fmm_dask.analyses.base.columns import frame
+from fmm_dask.analyses import Analysis, Answer, Output
+from fmm_dask.analyses.base.joining import Joining, rounds_across
+from fmm_dask.analyses.base.splitting import Split, split
 from fmm_dask.analyses.base.subject import Call, Study, Subject
 from fmm_dask.api.computing import Cluster, refuse_leftovers, warn
 from fmm_dask.api.types import FilePath, Ids
@@ -54,12 +53,13 @@ def _write(output: Output, result: Any, animals: list[StoredAnimal], out: FilePa
         maps.write_grid(result, animals[0].track.plane.crs, out)
     elif output is not Output.CONTOURS:
         writers.write_table(result, out, systems_of(animals) if output is Output.POINTS else None)
-    elif result.empty:
+    elif "geometry" not in result or result["geometry"].isna().all():
         raise InputError(
             f"No animal has contours, so there is nothing to write to {out}. The warnings say why."
         )
     else:
-        maps.write_contours(result, {animal.id: animal.track.plane for animal in animals}, out)
+        planes = {animal.id: animal.track.plane for animal in animals}
+        maps.write_contours(result[result["geometry"].notna()], planes, out)
 
 
 def checked_options(analysis: Analysis, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -83,25 +83,30 @@ def subjects_of(
     animals: list[StoredAnimal],
     options: dict[str, Any],
     prepare: Callable[[list[Subject]], Any] | None = None,
+    periods: Split | None = None,
 ) -> list[Subject]:
-    subjects = [Subject(animal, options) for animal in animals]
+    subjects = [Subject(one, options, periods.periods.get(one.id, ()) if periods else ()) for one in animals]
     shared = prepare(subjects) if prepare else {}
     for subject in subjects:
         subject.options.update(shared)
     return subjects
 
 
-def of_each(compute: Compute, subjects: list[Subject], answers: Sequence[Answer]) -> list[Any]:
-    """By answer and then animal, a result and its notices. Answers that need no draws need no cluster."""
+def in_periods(compute: Compute, subjects: list[Subject], answers: Sequence[Answer]) -> list[Any]:
+    """By answer and then animal, the results by period and the notices. Only draws need the cluster."""
     if any(answer.needs for answer in answers):
         from fmm_dask.graph import draws
 
         found = compute([draws.answers(subject, answers) for subject in subjects])
     else:
-        found = [
-            [(one.result(subject), list(one.notices(subject))) for one in answers] for subject in subjects
-        ]
+        found = [[one.results(one.parts(subject)) for one in answers] for subject in subjects]
     return list(zip(*found, strict=True))
+
+
+def of_each(compute: Compute, subjects: list[Subject], answers: Sequence[Answer]) -> list[Any]:
+    """The same for whole tracks, each with its one result."""
+    found = in_periods(compute, subjects, answers)
+    return [[(results[None], notices) for results, notices in own] for own in found]
 
 
 def study_of(compute: Compute, stored: StoredRun, subjects: list[Subject]) -> Study:
@@ -113,25 +118,14 @@ def study_of(compute: Compute, stored: StoredRun, subjects: list[Subject]) -> St
     return Study(subjects, stored.manifest.animals, across)
 
 
-def _joined(study: Study, answer: Answer, results: Sequence[Any]) -> tuple[Any, Iterable[Notice]]:
-    """One result for all the animals, and the notices of the whole study."""
-    if answer.across:
-        values, notices = answer.across(study, list(results))
-        return frame(answer.columns, values), notices
-    if not isinstance(results[0], pd.DataFrame):
-        return results[0], ()
-    # An empty table has no say in the columns' types.
-    return pd.concat([table for table in results if len(table)] or results[:1], ignore_index=True), ()
-
-
 def ask(
     stored: StoredRun, analysis: Analysis, ids: Ids, out: FilePath | None, keywords: dict[str, Any]
 ) -> Any:
     """`keywords` are the analysis's own options, and those of the cluster."""
     keywords, outputs = dict(keywords), [analysis.returned]
     if out is not None:
-        for option in analysis.options:
-            if option.metavar == "FILE":
+        for option in analysis.all_options:
+            if "FILE" in option.metavar:
                 writers.refuse_to_replace(out, keywords.get(option.name))
         writers.check_output(out, analysis.suffixes)
         written = next(output for output in analysis.outputs if maps.suffix_of(out) in output.value)
@@ -144,17 +138,22 @@ def ask(
     animals = [stored.animal(ids)] if Output.GRID in outputs else stored.animals(ids)
     if out is not None:
         check_destination(stored, animals, out)
-    subjects = subjects_of(animals, options, analysis.prepare)
     answers = [analysis.outputs[one] for one in outputs]
+    periods = split(animals, options, [entry.id for entry in stored.manifest.animals])
+    del options["periods"]  # a long table need not travel with every task
+    subjects = subjects_of(animals, options, analysis.prepare, periods)
     for rows in filter(None, (answer.rows for answer in answers)):
         refuse_too_many(sum(map(rows, subjects)), "Use a longer --every, or one --id at a time.")
 
     found, said = [], []
-    with cluster.on_demand(stored.location, *analysis.rounds) as compute:
-        study = study_of(compute, stored, subjects)
-        for answer, parts in zip(answers, of_each(compute, subjects, answers), strict=True):
+    first, *later = analysis.rounds
+    calls = max(rounds_across(answer, periods) for answer in answers)
+    weights = [first, *(weight / calls for weight in later for _ in range(calls))]
+    with cluster.on_demand(stored.location, *weights) as compute:
+        joining = Joining(study_of(compute, stored, subjects), periods)
+        for answer, parts in zip(answers, in_periods(compute, subjects, answers), strict=True):
             results, own = zip(*parts, strict=True)
-            result, of_study = _joined(study, answer, results)
+            result, of_study = joining.joined(answer, results)
             said += (notices := [*of_study, *cautions.about(stored, subjects, own)])
             found.append(cautions.attached(result, notices))
     warn(said)

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import functools
+import itertools
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -136,9 +137,12 @@ class Cluster:
     ) -> Iterator[Callable[[list["Delayed"]], list[Any]]]:
         """A way to compute a round of tasks for each weight, on one cluster that starts only if needed."""
         with contextlib.ExitStack() as stack:
-            stages = functools.cache(
-                lambda: iter(stack.enter_context(self.connected(location, work)).in_stages(*weights))
-            )
+
+            @functools.cache
+            def stages() -> Iterator[Connection]:
+                found = stack.enter_context(self.connected(location, work)).in_stages(*weights)
+                return itertools.chain(found, itertools.repeat(found[-1]))
+
             yield lambda tasks: next(stages()).compute(tasks) if tasks else []
 
     def compute(

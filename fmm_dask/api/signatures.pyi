@@ -6,63 +6,81 @@ from typing import Unpack
 import pandas
 import xarray
 
-from fmm_dask.api.types import ClusterKeywords, Duration, FilePath, Groups, Id, Ids, Instant, Zone
+from fmm_dask.api.types import ClusterKeywords, Duration, FilePath, Groups, Id, Ids, Instant, Table, Zone
 
 class Analyses:
-    def activity(self, id: Ids = None, *, out: FilePath | None = None) -> pandas.DataFrame:
+    def activity(self, id: Ids = None, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None,
+            out: FilePath | None = None) -> pandas.DataFrame:
         """Tabulate activity over time: low is rest, high is travel."""
-    def bouts(self, *, rest_speed: float | None = None, samples: int | None = None, seed: int = 0,
-            id: Ids = None, out: FilePath | None = None,
+    def bouts(self, *, rest_speed: float | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """List the bouts of rest and travel, and their places."""
-    def contacts(self, within: float, *, start: Instant | None = None, end: Instant | None = None,
-            every: Duration | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
-            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+    def contacts(self, within: float, *, every: Duration | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """List the episodes in which two animals were --within a distance."""
-    def contours(self, *, cell_size: float | None = None, samples: int | None = None, seed: int = 0,
-            id: Ids = None, out: FilePath | None = None,
+    def contours(self, *, cell_size: float | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Outline where each animal spent 50 % and 95 % of its time."""
-    def distance(self, *, every: Duration | None = None, timezone: Zone | None = None,
+    def distance(self, *, every: Duration | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate distance, path length and net displacement by day."""
-    def effects(self, *, samples: int | None = None, seed: int = 0, id: Ids = None,
-            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
-        """Give each covariate's effect, as a factor on speed."""
-    def encounters(self, *, within: float | None = None, start: Instant | None = None,
-            end: Instant | None = None, every: Duration | None = None, samples: int | None = None,
+    def effects(self, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
             seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Give each covariate's effect, as a factor on speed."""
+    def encounters(self, *, within: float | None = None, every: Duration | None = None,
+            periods: Table | None = None, start: Instant | None = None, end: Instant | None = None,
+            timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
+            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Give each pair's overlap of ranges, and with --within its time in contact."""
-    def fixes(self, id: Ids = None, *, out: FilePath | None = None) -> pandas.DataFrame:
+    def fixes(self, id: Ids = None, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None,
+            out: FilePath | None = None) -> pandas.DataFrame:
         """List the fitted fixes, each with its outlier probability."""
     def habitat(self, raster: FilePath | Sequence[FilePath], *, band: int | None = None,
             values: str | None = None, rest_speed: float | None = None, max_gap: Duration | None = None,
+            periods: Table | None = None, start: Instant | None = None, end: Instant | None = None,
+            timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
+            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Read a raster along the paths, beside what each home range offers."""
+    def home_range(self, *, cell_size: float | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
-        """Read a raster along the paths, beside what each home range offers."""
-    def home_range(self, *, start: Instant | None = None, end: Instant | None = None,
-            cell_size: float | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
-            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Estimate each animal's home range, and say whether it has one."""
-    def occurrence(self, *, cell_size: float | None = None, samples: int | None = None, seed: int = 0,
-            id: Id | None = None, out: FilePath | None = None,
+    def occurrence(self, *, cell_size: float | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Id | None = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> xarray.Dataset:
         """Map where one animal spent its time."""
-    def population(self, *, groups: Groups | None = None, start: Instant | None = None,
-            end: Instant | None = None, every: Duration | None = None, rest_speed: float | None = None,
-            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+    def population(self, *, groups: Groups | None = None, every: Duration | None = None,
+            rest_speed: float | None = None, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
+            seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Estimate the population's means, and the variation between animals."""
-    def rhythm(self, *, samples: int | None = None, seed: int = 0, id: Ids = None,
-            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+    def rhythm(self, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
+            seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate activity by the hour of local solar time."""
-    def speed(self, *, every: Duration | None = None, samples: int | None = None, seed: int = 0,
-            id: Ids = None, out: FilePath | None = None,
+    def speed(self, *, every: Duration | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate speed over time, in m/s."""
-    def table(self, *, every: Duration | None = None, samples: int | None = None, seed: int = 0,
-            id: Ids = None, out: FilePath | None = None,
+    def table(self, *, every: Duration | None = None, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Compare the animals, a row each."""

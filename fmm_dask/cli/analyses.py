@@ -6,6 +6,7 @@ import click
 
 import fmm_dask
 from fmm_dask.analyses import Analysis, Output
+from fmm_dask.analyses.base.columns import PERIOD_NAME, REASON
 from fmm_dask.cli import support as shared
 from fmm_dask.tracks.options import flag
 
@@ -24,6 +25,7 @@ def command_for(analysis: Analysis, kind: type[click.Command]) -> click.Command:
         if options["out"] is not None:
             answers = analysis.asked_with(options).outputs.values()
             columns = [column for answer in answers for column in answer.columns]
+            columns = [PERIOD_NAME, REASON, *columns]
             shared.tell_columns({name: column.kind for column in columns for name in column.names})
         elif analysis.on_a_terminal and shared.on_a_terminal():
             click.echo(analysis.on_a_terminal(found))

@@ -2,11 +2,14 @@
 
     first batch and the pilots  ->  the other batches  ->  reductions and answers
 
-A task draws its batch once, hands it to every statistic, and lets the paths go.
+A task draws its batch once, hands it to every statistic of every period, and lets the paths go.
 """
 
+import functools
+import itertools
 import operator
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,25 +27,44 @@ from fmm_dask.graph.tasks import task
 _POSITIONS_PER_COST = 500
 _ANSWER_COST = 500
 
-# Statistics and pilots go by their numbers, since a function that is sent by value arrives as another.
+Number = int | None  # of a period; None is the whole track
+# Statistics and pilots go by their places, since a function that is sent by value arrives as another.
 Mapped = tuple[list[Any], dict[int, Any]]  # the pilots' results, and each statistic's part
+Results = tuple[dict[str | None, Any], list[Notice]]  # an answer's, by the name of the period
 
 
 @dataclass(frozen=True)
 class _Request:
     subject: Subject
     answers: tuple[Answer, ...]
-    counts: dict[Statistic, int]
+    counts: dict[tuple[Number, Statistic], int]
 
     @cached_property
-    def statistics(self) -> list[Statistic]:
+    def statistics(self) -> list[tuple[Number, Statistic]]:
         return list(self.counts)
 
     @cached_property
-    def pilots(self) -> list[Pilot]:
-        return list(
-            dict.fromkeys(pilot for one, count in self.counts.items() if count for pilot in one.pilots)
-        )
+    def pilots(self) -> list[tuple[Number, Pilot]]:
+        counted = [key for key, count in self.counts.items() if count]
+        return list(dict.fromkeys((period, pilot) for period, one in counted for pilot in one.pilots))
+
+
+class _Known:
+    """The views of an animal, each with the results that there are so far for its period."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.whole = subject
+        self.results: dict[Number, dict[Any, Any]] = defaultdict(dict)
+
+    def learn(self, keys: Iterable[tuple[Number, Any]], results: Iterable[Any]) -> None:
+        for (period, key), result in zip(keys, results, strict=True):
+            if period is None:
+                self.whole = self.whole.knowing({key: result})
+            else:
+                self.results[period][key] = result
+
+    def __getitem__(self, period: Number) -> Subject:
+        return self.whole if period is None else self.whole.part(period).knowing(self.results[period])
 
 
 @dataclass(frozen=True)
@@ -54,60 +76,71 @@ class _Batch:
 
 
 def _map(request: _Request, batch: _Batch, piloted: list[Any] | None) -> Mapped:
-    subject, wanted = kept(request.subject), {n: request.statistics[n] for n in batch.statistics}
+    known, wanted = _Known(kept(request.subject)), {n: request.statistics[n] for n in batch.statistics}
     draws = draw(
-        subject,
-        batch.times(subject) if batch.times else subject.grid,
+        known.whole,
+        batch.times(known.whole) if batch.times else known.whole.grid,
         batch.numbers,
-        velocity=any(one.velocity for one in wanted.values()),
-        moments=any(one.moments for one in wanted.values()),
+        velocity=any(one.velocity for _, one in wanted.values()),
+        moments=any(one.moments for _, one in wanted.values()),
     )
     if piloted is None:
-        piloted = [pilot(subject, draws.head(PILOT_DRAWS)) for pilot in request.pilots]
-    subject = subject.knowing(dict(zip(request.pilots, piloted, strict=True)))
+        piloted = [pilot(known[period], draws.head(PILOT_DRAWS)) for period, pilot in request.pilots]
+    known.learn(request.pilots, piloted)
     return piloted, {
-        number: one.of_batch(subject, draws.head(request.counts[one] - batch.numbers.start))
-        for number, one in wanted.items()
+        place: one.of_batch(known[period], draws.head(request.counts[period, one] - batch.numbers.start))
+        for place, (period, one) in wanted.items()
     }
 
 
-def _answer(request: _Request, mapped: list[Mapped]) -> list[tuple[Any, list[Notice]]]:
-    subject = kept(request.subject)
+def _answer(request: _Request, mapped: list[Mapped]) -> list[Results]:
+    known = _Known(kept(request.subject))
     if mapped:
-        subject = subject.knowing(dict(zip(request.pilots, mapped[0][0], strict=True)))
-    for number, statistic in enumerate(request.statistics):
-        parts = [own[number] for _, own in mapped if number in own]
-        subject = subject.knowing({statistic: statistic.reduce(subject, parts) if parts else None})
-    return [(answer.result(subject), list(answer.notices(subject))) for answer in request.answers]
+        known.learn(request.pilots, mapped[0][0])
+    for place, (period, statistic) in enumerate(request.statistics):
+        parts = [own[place] for _, own in mapped if place in own]
+        known.learn([(period, statistic)], [statistic.reduce(known[period], parts) if parts else None])
+    views = functools.cache(known.__getitem__)  # so that the answers share what they work out once
+    return [one.results(views(part.number) for part in one.parts(known.whole)) for one in request.answers]
 
 
-def _in_one(request: _Request, batch: _Batch) -> list[tuple[Any, list[Notice]]]:
+def _in_one(request: _Request, batch: _Batch) -> list[Results]:
     return _answer(request, [_map(request, batch, None)])
 
 
 def _batches(request: _Request) -> list[_Batch]:
     """Those on the subject's grid come first. Only times that an option took off it have others."""
     subject, counts, found = request.subject, list(request.counts.values()), []
+    is_off_grid = functools.cache(lambda times: times and located(subject.grid, times(subject)) is None)
     passes: dict[Any, list[int]] = {None: []}
-    for number, statistic in enumerate(request.statistics):
-        if counts[number]:
-            off_grid = statistic.times and located(subject.grid, statistic.times(subject)) is None
-            passes.setdefault(statistic.times if off_grid else None, []).append(number)
-    for times, numbers in passes.items():
+    for place, (_, statistic) in enumerate(request.statistics):
+        if counts[place]:
+            passes.setdefault(statistic.times if is_off_grid(statistic.times) else None, []).append(place)
+    for times, places in passes.items():
         length = len(times(subject) if times else subject.grid)
         for_pilots = PILOT_DRAWS if request.pilots and not times else 0
-        for own in batches(max([for_pilots, *(counts[number] for number in numbers)]), length):
-            wanted = [number for number in numbers if counts[number] > own.start]
+        for own in batches(max([for_pilots, *(counts[place] for place in places)]), length):
+            wanted = [place for place in places if counts[place] > own.start]
             found.append(_Batch(own, wanted, times, len(own) * length / _POSITIONS_PER_COST))
     return found
 
 
+def _counts(subject: Subject, wanted: Sequence[Answer]) -> dict[tuple[Number, Statistic], int]:
+    counts = {}
+    for answer in wanted:
+        for statistic, part in itertools.product(answer.needs, answer.parts(subject)):
+            own = subject if statistic.whole else part
+            if (own.number, statistic) not in counts:
+                counts[own.number, statistic] = 0 if own.period.is_empty else statistic.count(own)
+    return counts
+
+
 def answers(subject: Subject, wanted: Sequence[Answer]) -> Delayed:
-    """Each answer's result for the animal, with its notices."""
-    counts = {statistic: statistic.count(subject) for answer in wanted for statistic in answer.needs}
-    request = _Request(subject, tuple(wanted), counts)
+    """Each answer's `Results` for the animal."""
+    request = _Request(subject, tuple(wanted), _counts(subject, wanted))
     planned = _batches(request)
-    cost = _ANSWER_COST + sum(count * one.read_as for one, count in counts.items()) / _POSITIONS_PER_COST
+    reading = sum(count * one.read_as for (_, one), count in request.counts.items())
+    cost = _ANSWER_COST + reading / _POSITIONS_PER_COST
     if len(planned) == 1:  # a short track's parts never leave their worker
         return task("draw", _in_one, request, planned[0], cost=planned[0].cost + cost)
     mapped: list[Delayed] = []

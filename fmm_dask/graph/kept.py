@@ -12,6 +12,10 @@ _choosing = threading.Lock()
 
 def kept(subject: Subject) -> Subject:
     """This worker's own copy. It lets others go before it takes a new one, since a long track's is large."""
+    return _kept_whole(subject.whole).part(subject.number)
+
+
+def _kept_whole(subject: Subject) -> Subject:
     with _choosing:
         if subject.token not in _kept:
             fixes = len(subject.track.times)

@@ -61,13 +61,12 @@ def days(track: Track, zone: tzinfo) -> tuple[list[str], np.ndarray]:
     """The local dates, and the instants that bound them within the track."""
     import pandas as pd
 
+    from fmm_dask.tracks.times.seasons import midnights
+
     first, last = track.times[[0, -1]]
     local = pd.DatetimeIndex([first, last], tz="UTC").tz_convert(zone).tz_localize(None)
     dates = pd.date_range(*local.normalize())
-    midnights = dates.tz_localize(
-        zone, ambiguous=np.ones(len(dates), dtype=bool), nonexistent="shift_forward"
-    )
-    edges = np.append(midnights.tz_convert(None).as_unit("ns").to_numpy().clip(first, last), last)
+    edges = np.append(midnights(dates.to_numpy(), zone).clip(first, last), last)
     covered = edges[1:] > edges[:-1]
     return list(dates[covered].strftime("%Y-%m-%d")), np.unique(edges)
 
@@ -131,20 +130,20 @@ def bounds_path_length(track: Track) -> bool:
     return bool(unseen <= _MOST_UNSEEN * hours[-1]) or _keeps_its_heading(track.xy[np.append(~close, True)])
 
 
-def dates_with_a_fix(track: Track, zone: tzinfo) -> list[str]:
+def dates_of(times: np.ndarray, zone: tzinfo) -> list[str]:
     import pandas as pd
 
-    local = pd.DatetimeIndex(track.times, tz="UTC").tz_convert(zone).tz_localize(None)
+    local = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).tz_localize(None)
     return list(local.normalize().unique().strftime("%Y-%m-%d"))
 
 
-def blocks(first: np.datetime64, last: np.datetime64) -> np.ndarray:
-    """The instants that bound a few like blocks: of whole days if it can be, so that no cycle shows."""
-    whole = int((last - first) // _DAY)
+def blocks(duration: np.timedelta64) -> np.ndarray:
+    """The shares of a duration that bound a few like blocks: of whole days if it can, to hide cycles."""
+    whole = int(duration // _DAY)
     if whole < _FEWEST_BLOCKS:
-        return np.append(first + (last - first) // _FEWEST_BLOCKS * np.arange(_FEWEST_BLOCKS), last)
+        return np.linspace(0, 1, _FEWEST_BLOCKS + 1)
     each = -(-whole // _MOST_BLOCKS)
-    return np.append(first + each * _DAY * np.arange(whole // each), last)
+    return np.append(each * _DAY / duration * np.arange(whole // each), 1)
 
 
 def cells(track: Track, fix_seconds: float, per_interval: int, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.tracks.columns import vocabulary
@@ -15,8 +14,8 @@ from fmm_dask.tracks.describe import About
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.table import Column, Table
-from fmm_dask.tracks.times import timestamps
+from fmm_dask.tracks.table import Table
+from fmm_dask.tracks.times.bounds import read_bounds
 
 _WHEN = "(date|time|datetime|timestamp|utc|gmt)*"
 _BOUNDS = {
@@ -26,7 +25,6 @@ _BOUNDS = {
     ),
     "end": (f"deployoff{_WHEN}", f"{_WHEN}(deploy(ment)?)?(end|stop|to|until|off){_WHEN}"),
 }
-_EARLIEST, _LATEST = np.datetime64("1700-01-01", "ns"), np.datetime64("2250-01-01", "ns")
 
 
 @dataclass(frozen=True)
@@ -59,31 +57,6 @@ def _positions(table: Table) -> dict[str, int]:
     return found
 
 
-def _bounds(columns: dict[str, Column], options: ReadOptions, is_typed: bool) -> dict[str, np.ndarray]:
-    """Both columns are read as one, so that either may show the order of day and month."""
-    given = [columns[role] for role in _BOUNDS if role in columns]
-    both = replace(
-        given[0],
-        name=" or ".join(column.name for column in given),
-        cells=pa.concat_arrays([column.cells for column in given]),
-        rows=np.concatenate([column.rows for column in given]),
-        spelled=None,
-    )
-    readings = timestamps.read_clocks(both, ReadOptions(date_order=options.date_order))
-    count = len(given[0])
-    is_end = np.repeat([role == "end" for role in _BOUNDS if role in columns], count)
-    has_no_clock = ~both.matches(":") | (is_typed & both.matches(r"00:00:00(\.0+)?$"))
-    readings = readings.to_close_of_day(is_end & has_no_clock)
-    is_utc = options.timezone is None or re.search("deployo|utc|gmt", vocabulary.key(both.name, True))
-    zone = None if is_utc else timestamps.parse_zone(options.timezone or "")
-    times = timestamps.to_utc(both, readings, zone, options.clock_change)
-    times = np.where(np.isnat(times), np.where(is_end, _LATEST, _EARLIEST), times)
-    return {
-        "start": times[:count] if "start" in columns else np.full(count, _EARLIEST),
-        "end": times[-count:] if "end" in columns else np.full(count, _LATEST),
-    }
-
-
 def read_deployments(options: ReadOptions) -> tuple[str, list[Deployment]]:
     """The table's name and its rows. An empty start or end leaves that side open."""
     with open_table(options.deployments, ReadOptions(encoding=options.encoding)) as table:
@@ -95,7 +68,7 @@ def read_deployments(options: ReadOptions) -> tuple[str, list[Deployment]]:
     who = as_labels(who, [], is_name=True)
     if who.is_empty:
         raise InputError(f"{table.source} names no animal under {quoted(who.name)}. Fill it in.")
-    bounds = _bounds(columns, options, table.is_typed)
+    bounds = read_bounds(columns, options, table.is_typed)
     if (backwards := bounds["end"] < bounds["start"]).any():
         raise columns["end"].error(backwards, "is before the start of its deployment. Correct it.")
     names = who.mapped(animal_name, None, object)

@@ -1,79 +1,102 @@
 # Written by `make declarations` from fmm_dask/analyses. Do not edit.
 
-fmm_activity <- function(run, ...) {
-  from_run("activity", "table", run, list(...))
+fmm_activity <- function(run, ..., periods = NULL, start = NULL, end = NULL,
+    timezone = NULL) {
+  from_run("activity", "table", run, list(periods = periods, start = start, end = end,
+      timezone = timezone, ...))
 }
 
-fmm_bouts <- function(run, ..., rest_speed = NULL, samples = NULL, seed = NULL) {
-  from_run("bouts", "points", run, list(rest_speed = rest_speed, samples = samples,
+fmm_bouts <- function(run, ..., rest_speed = NULL, periods = NULL, start = NULL,
+    end = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("bouts", "points", run, list(rest_speed = rest_speed, periods = periods,
+      start = start, end = end, timezone = timezone, samples = samples, seed = seed, ...))
+}
+
+fmm_contacts <- function(run, within, ..., every = NULL, periods = NULL, start = NULL,
+    end = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("contacts", "points", run, list(within = within, every = every,
+      periods = periods, start = start, end = end, timezone = timezone, samples = samples,
       seed = seed, ...))
 }
 
-fmm_contacts <- function(run, within, ..., start = NULL, end = NULL, every = NULL,
-    samples = NULL, seed = NULL) {
-  from_run("contacts", "points", run, list(within = within, start = start, end = end,
-      every = every, samples = samples, seed = seed, ...))
+fmm_contours <- function(run, ..., cell_size = NULL, periods = NULL, start = NULL,
+    end = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("contours", "contours", run, list(cell_size = cell_size, periods = periods,
+      start = start, end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_contours <- function(run, ..., cell_size = NULL, samples = NULL, seed = NULL) {
-  from_run("contours", "contours", run, list(cell_size = cell_size, samples = samples,
-      seed = seed, ...))
+fmm_distance <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("distance", "table", run, list(every = every, periods = periods, start = start,
+      end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_distance <- function(run, ..., every = NULL, timezone = NULL, samples = NULL,
-    seed = NULL) {
-  from_run("distance", "table", run, list(every = every, timezone = timezone,
-      samples = samples, seed = seed, ...))
-}
-
-fmm_effects <- function(run, ..., samples = NULL, seed = NULL) {
-  from_run("effects", "table", run, list(samples = samples, seed = seed, ...))
+fmm_effects <- function(run, ..., periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("effects", "table", run, list(periods = periods, start = start, end = end,
+      timezone = timezone, samples = samples, seed = seed, ...))
 }
 
 fmm_encounters <- function(run, within = NULL, as = c("table", "points"), ...,
-    start = NULL, end = NULL, every = NULL, samples = NULL, seed = NULL) {
-  from_run("encounters", match.arg(as), run, list(within = within, start = start,
-      end = end, every = every, samples = samples, seed = seed, ...))
+    every = NULL, periods = NULL, start = NULL, end = NULL, timezone = NULL,
+    samples = NULL, seed = NULL) {
+  from_run("encounters", match.arg(as), run, list(within = within, every = every,
+      periods = periods, start = start, end = end, timezone = timezone, samples = samples,
+      seed = seed, ...))
 }
 
-fmm_fixes <- function(run, ...) {
-  from_run("fixes", "points", run, list(...))
+fmm_fixes <- function(run, ..., periods = NULL, start = NULL, end = NULL,
+    timezone = NULL) {
+  from_run("fixes", "points", run, list(periods = periods, start = start, end = end,
+      timezone = timezone, ...))
 }
 
 fmm_habitat <- function(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
-    max_gap = NULL, samples = NULL, seed = NULL) {
+    max_gap = NULL, periods = NULL, start = NULL, end = NULL, timezone = NULL,
+    samples = NULL, seed = NULL) {
   from_run("habitat", "table", run, list(raster = raster, band = band, values = values,
-      rest_speed = rest_speed, max_gap = max_gap, samples = samples, seed = seed, ...))
+      rest_speed = rest_speed, max_gap = max_gap, periods = periods, start = start,
+      end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_home_range <- function(run, as = c("table", "grid", "contours"), ..., start = NULL,
-    end = NULL, cell_size = NULL, samples = NULL, seed = NULL) {
-  from_run("home-range", match.arg(as), run, list(start = start, end = end,
-      cell_size = cell_size, samples = samples, seed = seed, ...))
+fmm_home_range <- function(run, as = c("table", "grid", "contours"), ...,
+    cell_size = NULL, periods = NULL, start = NULL, end = NULL, timezone = NULL,
+    samples = NULL, seed = NULL) {
+  from_run("home-range", match.arg(as), run, list(cell_size = cell_size,
+      periods = periods, start = start, end = end, timezone = timezone, samples = samples,
+      seed = seed, ...))
 }
 
 fmm_occurrence <- function(run, as = c("grid", "contours"), ..., cell_size = NULL,
-    samples = NULL, seed = NULL) {
+    periods = NULL, start = NULL, end = NULL, timezone = NULL, samples = NULL,
+    seed = NULL) {
   from_run("occurrence", match.arg(as), run, list(cell_size = cell_size,
-      samples = samples, seed = seed, ...))
+      periods = periods, start = start, end = end, timezone = timezone, samples = samples,
+      seed = seed, ...))
 }
 
-fmm_population <- function(run, groups = NULL, ..., start = NULL, end = NULL,
-    every = NULL, rest_speed = NULL, samples = NULL, seed = NULL) {
-  from_run("population", "table", run, list(groups = groups, start = start, end = end,
-      every = every, rest_speed = rest_speed, samples = samples, seed = seed, ...))
+fmm_population <- function(run, groups = NULL, ..., every = NULL, rest_speed = NULL,
+    periods = NULL, start = NULL, end = NULL, timezone = NULL, samples = NULL,
+    seed = NULL) {
+  from_run("population", "table", run, list(groups = groups, every = every,
+      rest_speed = rest_speed, periods = periods, start = start, end = end,
+      timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_rhythm <- function(run, ..., samples = NULL, seed = NULL) {
-  from_run("rhythm", "table", run, list(samples = samples, seed = seed, ...))
+fmm_rhythm <- function(run, ..., periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("rhythm", "table", run, list(periods = periods, start = start, end = end,
+      timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_speed <- function(run, ..., every = NULL, samples = NULL, seed = NULL) {
-  from_run("speed", "table", run, list(every = every, samples = samples, seed = seed,
-      ...))
+fmm_speed <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("speed", "table", run, list(every = every, periods = periods, start = start,
+      end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
-fmm_table <- function(run, ..., every = NULL, samples = NULL, seed = NULL) {
-  from_run("table", "table", run, list(every = every, samples = samples, seed = seed,
-      ...))
+fmm_table <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("table", "table", run, list(every = every, periods = periods, start = start,
+      end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }

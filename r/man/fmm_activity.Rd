@@ -7,11 +7,15 @@
 Tabulate activity over time: low is rest, high is travel.
 }
 \usage{
-fmm_activity(run, ...)
+fmm_activity(run, ..., periods = NULL, start = NULL, end = NULL, timezone = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
+\item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
+\item{start}{Use the path only from this time on, such as 2024-03-01.}
+\item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 }
 \value{
 A data frame.

@@ -7,16 +7,18 @@
 List the episodes in which two animals were --within a distance.
 }
 \usage{
-fmm_contacts(run, within, ..., start = NULL, end = NULL, every = NULL, samples = NULL,
-    seed = NULL)
+fmm_contacts(run, within, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
 \item{within}{Two animals that are this many metres apart are in contact.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
-\item{start}{Use the path only from this time on, such as 2024-03-01. A time with no offset is in UTC.}
-\item{end}{Use the path only up to this time. A date alone includes that day.}
 \item{every}{Step at which the paths are compared. Default: an eighth of a pair's shorter fix interval.}
+\item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
+\item{start}{Use the path only from this time on, such as 2024-03-01.}
+\item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}
 }

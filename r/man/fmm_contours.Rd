@@ -7,12 +7,17 @@
 Outline where each animal spent 50 \% and 95 \% of its time.
 }
 \usage{
-fmm_contours(run, ..., cell_size = NULL, samples = NULL, seed = NULL)
+fmm_contours(run, ..., cell_size = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{cell_size}{Side of the grid's cells in metres. Default: to suit the track.}
+\item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
+\item{start}{Use the path only from this time on, such as 2024-03-01.}
+\item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}
 }

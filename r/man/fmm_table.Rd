@@ -7,12 +7,17 @@
 Compare the animals, a row each.
 }
 \usage{
-fmm_table(run, ..., every = NULL, samples = NULL, seed = NULL)
+fmm_table(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{every}{Duration of a step, such as 2h. Default: the typical fix interval.}
+\item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
+\item{start}{Use the path only from this time on, such as 2024-03-01.}
+\item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}
 }
@@ -21,9 +26,9 @@ A data frame.
 \describe{
 \item{\code{id}}{The animal.}
 \item{\code{fixes}}{The number of its fixes.}
-\item{\code{start}}{The time of the first.}
-\item{\code{end}}{The time of the last.}
-\item{\code{days}}{The time between those.}
+\item{\code{start}}{The time of the first, or the start of the period within the track.}
+\item{\code{end}}{The time of the last, or the period's end.}
+\item{\code{days}}{The tracked time, which leaves out what lies between the parts of a period.}
 \item{\code{kernel}}{The likeliest kernel.}
 \item{\code{kernel_probability}}{Its probability. Unless \code{--kernels} named some to compare, this is 1.}
 \item{\code{error_m}}{The sd per axis of a usual fix. With 95 \% limits.}

@@ -34,6 +34,9 @@ def estimated(name: str, meaning: str, unit: str = "", kind: Kind = "number") ->
 
 ID = Column("id", "The animal.", kind="text")
 PERIOD = (Column("start", "The period's start.", kind="time"), Column("end", "Its end.", kind="time"))
+SPAN = ("start", "end")
+PERIOD_NAME = Column("period", "The period, with `--periods`.", kind="text")
+REASON = Column("reason", "Why the row is empty.", kind="text")
 STEP = Column("interval_seconds", "The duration of a step.", "s")
 GAP_SHARE = Column("gap_share", "The share of the time that lies in long gaps between fixes.")
 XY = (Column("x", "The easting, in the track's own system."), Column("y", "The northing."))

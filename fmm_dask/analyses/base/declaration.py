@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from fmm_dask.analyses.base.charts import Chart
 from fmm_dask.analyses.base.columns import Column, frame
 from fmm_dask.analyses.base.draws import Statistic
-from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import POPULATION, SAMPLES, SEED, Option
+from fmm_dask.analyses.base.notices import Notice, by_period
+from fmm_dask.analyses.base.options import OF_TIME, POPULATION, SAMPLES, SEED, Option
 from fmm_dask.analyses.base.subject import Study, Subject
 
 if TYPE_CHECKING:
@@ -51,12 +51,31 @@ class Answer:
     # From each animal's part to the values of the whole table, and notices of the whole study.
     across: Callable[[Study, list[Any]], tuple[Any, Iterable[Notice]]] | None = None
     rows: Callable[[Subject], int] | None = None  # where the options can make them too many
+    # It is worked out for each period, unless it lists things in time. These columns then date its rows,
+    # which come from the whole track, and each goes to the periods that hold its middle.
+    dated: tuple[str, ...] = ()
+    takes_empty: bool = False  # whether it says for itself that an animal has no time in a period
+    contrast: Callable[[Study, Study], Any] | None = None  # after `across`, rows that compare two periods
+
+    def parts(self, subject: Subject) -> list[Subject]:
+        """The views of the animal for which it is worked out."""
+        if self.dated:
+            return [subject]
+        return [part for part in subject.parts if self.takes_empty or not part.period.is_empty]
 
     def result(self, subject: Subject) -> Any:
         """One animal's table, or its part as `of_animal` gave it."""
         part = self.of_animal(subject)
         is_table = isinstance(part, dict) and self.columns and not self.across
         return frame(self.columns, {"id": subject.id} | part) if is_table else part
+
+    def results(self, parts: Iterable[Subject]) -> tuple[dict[str | None, Any], list[Notice]]:
+        """Its result by the name of each period, and its notices."""
+        found, notices = {}, {}
+        for part in parts:
+            found[part.period.name] = self.result(part)
+            notices[part.period.name] = list(self.notices(part))
+        return found, by_period(notices)
 
 
 @dataclass(frozen=True)
@@ -111,7 +130,7 @@ class Analysis:
     @property
     def all_options(self) -> tuple[Option, ...]:
         own = (*self.options, POPULATION) if self.of_population else self.options
-        return (*own, self.samples, SEED) if self.draws_paths else own
+        return (*own, *OF_TIME, self.samples, SEED) if self.draws_paths else (*own, *OF_TIME)
 
     @property
     def suffixes(self) -> tuple[str, ...]:

@@ -9,8 +9,8 @@ plane metres.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _MOST_POSITIONS = 1_000_000_000  # of one animal, with more than the usual draws
 _BLOCKS = (40, 16, 8, 4, 2)  # a batch is made of blocks of so many draws: the most that fit
 _GOLDEN = (5**0.5 - 1) / 2
 
+Part = TypeVar("Part")
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -42,6 +44,13 @@ class Draws:
     ensemble: "Ensemble | None" = None
     members: np.ndarray | None = None  # (draw,) of the ensemble
     first: int = 0  # the number of the first draw
+    known: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, make: Callable[["Subject", "Draws"], Part], subject: "Subject") -> Part:
+        """`make(subject, draws)`, kept for all periods and statistics. It must not depend on the period."""
+        if (key := (make, len(self.paths))) not in self.known:
+            self.known[key] = make(subject, self)
+        return self.known[key]
 
     def head(self, count: int) -> "Draws":
         arrays = {name: getattr(self, name) for name in ("paths", "moments", "members")}
@@ -109,6 +118,7 @@ class Statistic:
     pilots: tuple[Pilot, ...] = ()  # each runs first on a few draws, and `subject[pilot]` is its result
     velocity: bool = False
     moments: bool = False
+    whole: bool = False  # whether it is of the whole track, and serves every period
     read_as: int = 0  # for the progress: the answer's work on each draw, as so many drawn positions
 
 

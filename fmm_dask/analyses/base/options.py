@@ -37,11 +37,19 @@ def duration(flag: str, value: Any) -> timedelta:
     return parse_duration(value, flag)
 
 
-def _instant(flag: str, value: Any) -> np.datetime64:
-    from fmm_dask.tracks.options import ReadOptions
-    from fmm_dask.tracks.times.requested import parse_bound
+def _as_given(flag: str, value: Any) -> Any:
+    return value
 
-    return parse_bound(str(value), flag, ReadOptions())
+
+def _as_text(flag: str, value: Any) -> str:
+    return str(value)
+
+
+def _zone_name(flag: str, value: Any) -> str:
+    from fmm_dask.tracks.times.timestamps import parse_zone
+
+    parse_zone(str(value))
+    return str(value)
 
 
 def _speed(flag: str, value: Any) -> float:
@@ -84,17 +92,35 @@ REST_SPEED = Option(
 CELL_SIZE = Option(
     "cell_size", "METRES", "Side of the grid's cells in metres. Default: to suit the track.", metres, float
 )
-START = Option(
-    "start",
-    "TIME",
-    "Use the path only from this time on, such as 2024-03-01. A time with no offset is in UTC.",
-    _instant,
-    annotation="Instant",
-)
-END = Option(
-    "end",
-    "TIME",
-    "Use the path only up to this time. A date alone includes that day.",
-    _instant,
-    annotation="Instant",
+# Every analysis takes these, and none reads them but `timezone`.
+OF_TIME = (
+    Option(
+        "periods",
+        "FILE|month|year",
+        "Answer for each month or year, or for each period of a table with start, end, and perhaps period "
+        "and id. It adds the column period.",
+        _as_given,
+        annotation="Table",
+    ),
+    Option(
+        "start",
+        "TIME",
+        "Use the path only from this time on, such as 2024-03-01.",
+        _as_text,
+        annotation="Instant",
+    ),
+    Option(
+        "end",
+        "TIME",
+        "Use the path only up to this time. A date alone includes that day.",
+        _as_text,
+        annotation="Instant",
+    ),
+    Option(
+        "timezone",
+        "ZONE",
+        "Whose midnights cut the days and periods, such as America/Denver. Default: UTC.",
+        _zone_name,
+        annotation="Zone",
+    ),
 )

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.analyses.base.columns import ID, PERIOD, STEP, Column, Values
+from fmm_dask.analyses.base.columns import ID, PERIOD, SPAN, STEP, Column, Values
 from fmm_dask.analyses.base.declaration import Answer
 from fmm_dask.analyses.base.draws import Draws, Statistic
-from fmm_dask.analyses.base.options import EVERY, SAMPLES, SEED
+from fmm_dask.analyses.base.options import EVERY, OF_TIME, SAMPLES, SEED
 from fmm_dask.analyses.base.steps import draw_count, sparseness, steps_of
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.model.limits import with_limits
@@ -35,7 +35,7 @@ def _statistic(function: OfPaths, instants: Callable[[Subject], np.ndarray]) -> 
         return subject.clock.scaled(instants(subject))
 
     def of_batch(subject: Subject, draws: Draws) -> dict[str, Any]:
-        shared = (EVERY.name, SAMPLES.name, SEED.name)
+        shared = [option.name for option in (EVERY, SAMPLES, SEED, *OF_TIME)]
         options = {name: value for name, value in subject.options.items() if name not in shared}
         seconds = (instants(subject) - subject.clock.start) / np.timedelta64(1, "s")
         return function(draws.at(times(subject)), seconds, subject.ground, **options)
@@ -60,7 +60,12 @@ def step_values(subject: Subject) -> Values:
 
 def per_animal(function: OfPaths, *columns: Column) -> Answer:
     """A row for each animal, from (draw,) values. The times are those of `--every`, and the track's ends."""
-    statistic = _statistic(function, lambda subject: steps_of(subject).edges)
+
+    def instants(subject: Subject) -> np.ndarray:
+        edges = steps_of(subject).edges
+        return edges[subject.covering(subject.clock.scaled(edges))]
+
+    statistic = _statistic(function, instants)
 
     def row(subject: Subject) -> Values:
         return {STEP.name: steps_of(subject).every.total_seconds()} | subject[statistic]
@@ -75,4 +80,6 @@ def per_step(function: OfPaths, *columns: Column) -> Answer:
     def rows(subject: Subject) -> Values:
         return step_values(subject) | subject[statistic]
 
-    return Answer(rows, (statistic,), (ID, *PERIOD, STEP, *columns, RESOLVED), sparseness, rows=step_count)
+    return Answer(
+        rows, (statistic,), (ID, *PERIOD, STEP, *columns, RESOLVED), sparseness, rows=step_count, dated=SPAN
+    )

@@ -72,7 +72,7 @@ def _steps(subject: Subject) -> Steps:
 
 
 def steps_of(subject: Subject) -> Steps:
-    return subject.once(_steps)
+    return subject.whole.once(_steps)
 
 
 def sparseness(subject: Subject) -> Iterator[Notice]:
@@ -83,18 +83,36 @@ def draw_count(subject: Subject) -> int:
     return steps_of(subject).draws
 
 
+def step_edges(subject: Subject, steps: Steps) -> np.ndarray:
+    """The scaled edges of the steps that have time in the period."""
+    edges = subject.clock.scaled(steps.edges)
+    return edges[subject.covering(edges)]
+
+
 def edge_times(subject: Subject) -> np.ndarray:
-    return subject.clock.scaled(steps_of(subject).edges)
+    return step_edges(subject, steps_of(subject))
+
+
+def counted_steps(subject: Subject, draws: Draws, edges: np.ndarray) -> np.ndarray:
+    """(draw, step) metres. A step that counts only in part is shared by time."""
+    return draws.steps(edges) * subject.shares(edges, draws)
 
 
 def _lengths(subject: Subject, draws: Draws) -> np.ndarray:
-    return draws.steps(edge_times(subject)).astype(np.float32)
+    return counted_steps(subject, draws, edge_times(subject)).astype(np.float32)
 
 
 def totals(lengths: Iterable[np.ndarray], edges: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """(draw, period) the sums of (draw, step) amounts between `cuts`. A step across one is shared by time."""
     running = (np.append(0, np.cumsum(own, dtype=float)) for own in lengths)
     return np.diff([np.interp(cuts, edges, own) for own in running], axis=1)
+
+
+def totals_within(
+    subject: Subject, amounts: Iterable[np.ndarray], edges: np.ndarray, cuts: np.ndarray
+) -> np.ndarray:
+    """The same, of amounts that lie wholly in the period's own time."""
+    return totals(amounts, subject.elapsed(edges), subject.elapsed(cuts))
 
 
 LENGTHS = Statistic(_lengths, count=draw_count, times=edge_times)  # (draw, step) metres between the edges

@@ -5,13 +5,14 @@ import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from fmm_dask.analyses.base.draws import SAME_TIME, Pilot, Statistic
+from fmm_dask.analyses.base.draws import SAME_TIME, Draws, Pilot, Statistic
 from fmm_dask.analyses.base.options import FEWEST_SAMPLES, USUAL_SAMPLES
+from fmm_dask.analyses.base.period import Period, elapsed, holds
 from fmm_dask.errors import InputError
 from fmm_dask.inference import periods
 from fmm_dask.inference.clock import Clock
@@ -40,16 +41,70 @@ _AMPLE_VALUES, _MOST_VALUES = 50_000_000, 100_000_000
 Part = TypeVar("Part")
 
 
-class Subject:
-    """One animal, and the checked options of a request. It is sent to a worker as a handle."""
+def _of_the_track(make: Callable[["Subject"], Part]) -> "cached_property[Part]":
+    """A property that is worked out once, for the whole track, and shared by every view of the animal."""
 
-    def __init__(self, animal: "StoredAnimal", options: Mapping[str, Any], token: str = "") -> None:
+    @wraps(make)
+    def shared(subject: "Subject") -> Part:
+        if make not in subject._shared:
+            subject._shared[make] = make(subject.whole)
+        return subject._shared[make]
+
+    return cached_property(shared)
+
+
+class Subject:
+    """One animal, or a period of it, and the checked options of a request. Workers get it as a handle."""
+
+    def __init__(
+        self,
+        animal: "StoredAnimal",
+        options: Mapping[str, Any],
+        periods: Sequence[Period] = (),
+        token: str = "",
+    ) -> None:
         self.animal, self.id, self.options = animal, animal.id, dict(options)
+        self.periods = tuple(periods)  # those asked for
         self.token = token or uuid.uuid4().hex
+        self._part: tuple[Subject, int] | None = None  # the whole, and the number of this period
         self._known: dict[Any, Any] = {}
+        self._shared: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Subject, (self.animal, self.options, self.token)
+        if self._part:
+            return Subject.part, self._part
+        return Subject, (self.animal, self.options, self.periods, self.token)
+
+    def _copy(self, **changes: Any) -> "Subject":
+        other = object.__new__(Subject)
+        other.__dict__ = self.__dict__ | changes
+        return other
+
+    @property
+    def whole(self) -> "Subject":
+        return self._part[0] if self._part else self
+
+    @property
+    def number(self) -> int | None:
+        """That of its period among those asked for."""
+        return self._part[1] if self._part else None
+
+    @property
+    def period(self) -> Period:
+        if self._part:
+            return self.periods[self._part[1]]
+        return Period(None, self.track.times[None, [0, -1]], closed=True)
+
+    def part(self, number: int | None) -> "Subject":
+        """The view of the whole that is limited to one of its periods."""
+        if number is None:
+            return self
+        known = self._shared.setdefault(("known in", number), {})
+        return self._copy(_part=(self, number), _known=known)
+
+    @property
+    def parts(self) -> list["Subject"]:
+        return [self.part(number) for number in range(len(self.periods))] or [self]
 
     def once(self, make: Callable[["Subject"], Part]) -> Part:
         """`make(subject)`, kept, so that analyses share what they have in common."""
@@ -58,13 +113,11 @@ class Subject:
         return self._known[make]
 
     def __getitem__(self, key: Statistic | Pilot) -> Any:
-        return self._known[key]
+        return self._known[key] if key in self._known else self.whole._known[key]
 
     def knowing(self, results: Mapping[Any, Any]) -> "Subject":
         """A copy that holds these results of statistics or pilots."""
-        other = object.__new__(Subject)
-        other.__dict__ = self.__dict__ | {"_known": {**self._known, **results}}
-        return other
+        return self._copy(_known={**self._known, **results})
 
     def option(self, name: str) -> Any:
         return self.options.get(name)
@@ -89,51 +142,111 @@ class Subject:
         """The typical interval between fixes."""
         return float(self.animal.estimate_arrays.attrs["interval_seconds"])
 
-    @cached_property
+    @_of_the_track
     def ground(self) -> Ground:
         return ground_under(self.track, self.animal.outliers)
 
-    @cached_property
+    @_of_the_track
     def believed(self) -> np.ndarray:
         return believed(self.track, self.animal.outliers)
 
-    @cached_property
+    @_of_the_track
     def error(self) -> float:
         """Metres per axis, of a usual fix."""
         return float(np.median(self.animal.posterior_arrays["error_metres"])) / self.ground.scale
 
-    @cached_property
+    @_of_the_track
     def ensemble(self) -> "Ensemble":
         from fmm_dask.inference.posterior import load_ensemble
 
         return load_ensemble(self.animal)
 
-    @cached_property
+    @_of_the_track
     def barrier(self) -> "Barrier | None":
         from fmm_dask.inference.posterior import load_barrier
 
         return load_barrier(self.animal) if self.animal.settings.barrier else None
 
-    @cached_property
-    def cells(self) -> np.ndarray:
-        """The scaled edges of the cells of time in which sums along the path are taken."""
+    @_of_the_track
+    def _all_cells(self) -> np.ndarray:
         parts = _CELLS_PER_INTERVAL * math.ceil(_FEWEST_CELLS / _CELLS_PER_INTERVAL / len(self.track.times))
         return periods.cells(self.track, self.fix_seconds, parts, _INTERVALS_PER_GAP * parts)[1]
 
-    @cached_property
-    def probes(self) -> np.ndarray:
-        """A time within each cell, at which a path stands for the cell.
-
-        Their places take turns, since the middles alone would never come as close to a fix as the path does.
-        """
+    @_of_the_track
+    def _all_probes(self) -> np.ndarray:
+        """Their places take turns, since the middles alone would never come as close to a fix as paths do."""
         places = (np.arange(len(self.cells) - 1) % _PLACES + 0.5) / _PLACES
         return self.cells[:-1] + places * np.diff(self.cells)
 
-    @cached_property
+    @_of_the_track
+    def _all_gaps(self) -> np.ndarray:
+        return periods.gap_shares(self.track, self.clock.utc(self.cells))
+
+    @property
+    def cell_numbers(self) -> np.ndarray:
+        """The places of the edges of `cells` among the whole track's."""
+        return self.once(_cell_numbers)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The scaled edges of the period's cells of time, in which sums along the path are taken."""
+        return self._all_cells[self.cell_numbers]
+
+    @property
+    def probes(self) -> np.ndarray:
+        """A time within each cell, at which a path stands for the cell."""
+        return self._all_probes[self.cell_numbers[:-1]]
+
+    @property
+    def in_gaps(self) -> np.ndarray:
+        """(cell,) the share of each that lies in a long gap between fixes."""
+        return self._all_gaps[self.cell_numbers[:-1]]
+
+    @property
+    def durations(self) -> np.ndarray:
+        """(cell,) the scaled time within the period: 0 for a cell that only joins two of its spans."""
+        return np.diff(self.elapsed(self.cells))
+
+    @property
+    def spans(self) -> np.ndarray:
+        """(span, 2) the period's, in scaled time."""
+        return self.clock.scaled(self.period.spans)
+
+    def elapsed(self, times: np.ndarray) -> np.ndarray:
+        """How much of the period has passed at each scaled time."""
+        return elapsed(self.spans, times)
+
+    def during(self, times: np.ndarray) -> np.ndarray:
+        """Which scaled times lie in the period."""
+        return holds(self.spans, times, self.period.closed)
+
+    def covering(self, edges: np.ndarray) -> np.ndarray:
+        """The places of those scaled edges that bound a step with time in the period."""
+        if not self._part:
+            return np.arange(len(edges))
+        touched = np.diff(self.elapsed(edges)) > 0
+        return np.flatnonzero(np.append(touched, False) | np.append(False, touched))
+
+    def shares(self, edges: np.ndarray, draws: Draws | None = None) -> np.ndarray:
+        """The share of each step between scaled edges that counts. It broadcasts to (draw, step)."""
+        widths = np.diff(edges)
+        return np.diff(self.elapsed(edges)) / np.where(widths > 0, widths, 1)
+
+    def weights(self, draws: Draws) -> np.ndarray:
+        """(draw, cell) the scaled time that counts."""
+        cells = self.cells
+        return np.broadcast_to(self.shares(cells, draws) * np.diff(cells), (len(draws.paths), len(cells) - 1))
+
+    @property
+    def fixes(self) -> np.ndarray:
+        """(fix,) which lie in the period."""
+        return self.during(self.clock.scaled(self.track.times))
+
+    @_of_the_track
     def solar_hours(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return periods.solar_hours(self.track)
 
-    @cached_property
+    @_of_the_track
     def grid(self) -> np.ndarray:
         """The scaled times at which every path is drawn, whatever is asked of it.
 
@@ -146,20 +259,9 @@ class Subject:
         times = np.sort(np.concatenate([self.cells, self.probes, *map(self.clock.scaled, marks)]))
         return times[np.append(True, np.diff(times) > SAME_TIME)]
 
-    @cached_property
+    @_of_the_track
     def usual_step(self) -> "pd.Timedelta":
         return periods.usual_step(self.track, self.fix_seconds)
-
-    @cached_property
-    def span(self) -> np.ndarray:
-        """--start and --end, brought within the track. The first is the later if the track lies outside."""
-        start, end = self.option("start"), self.option("end")
-        if start is not None and end is not None and start >= end:
-            raise InputError("--start must be before --end.")
-        first, last = self.track.times[[0, -1]]
-        return np.array(
-            [first if start is None else max(start, first), last if end is None else min(end, last)]
-        )
 
     def count(self, times: int, usual: int = USUAL_SAMPLES, fewest: int = _ENOUGH_FOR_LIMITS) -> int:
         """As many draws as were asked for, or as suit a statistic of so many times."""
@@ -176,16 +278,20 @@ class Subject:
         return count
 
 
+def _cell_numbers(subject: Subject) -> np.ndarray:
+    return subject.covering(subject._all_cells)
+
+
 Call = tuple[Any, ...]  # a function and its arguments
 
 
 @dataclass
 class Study:
-    """The animals of a request, for the round across them."""
+    """The animals of a request in one period, for the round across them."""
 
     subjects: list[Subject]
     entries: Sequence["Entry"]  # of every animal in the run, fitted or not
-    compute: Callable[[list[Call]], list[Any]]  # on the cluster; at most once for a request
+    compute: Callable[[list[Call]], list[Any]]  # on the cluster; at most once for a period
     kept: dict[Any, Any] = field(default_factory=dict)  # what the answers of one request share
 
     @property

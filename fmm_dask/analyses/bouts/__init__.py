@@ -8,6 +8,7 @@ from fmm_dask.analyses.base.columns import (
     GAP_SHARE,
     ID,
     LONLAT,
+    SPAN,
     Column,
     Values,
     estimated,
@@ -50,11 +51,15 @@ def _cells(subject: Subject) -> tuple[np.ndarray, np.ndarray]:
 
 def edges_of(subject: Subject) -> np.ndarray:
     """The scaled edges of the cells that are labelled."""
-    return subject.once(_cells)[1]
+    return subject.whole.once(_cells)[1]
 
 
 def criterion(subject: Subject, draws: Draws) -> Criterion:
-    """The pilot that settles what counts as rest."""
+    """The pilot that settles what counts as rest, alike in every period."""
+    return draws.once(_criterion, subject)
+
+
+def _criterion(subject: Subject, draws: Draws) -> Criterion:
     interval = subject.fix_seconds / (subject.clock.hours * 3600)
     if (rest_speed := subject.option("rest_speed")) is not None:
         return Criterion(interval, rest_speed * subject.fix_seconds)
@@ -66,6 +71,11 @@ def draw_count(subject: Subject) -> int:
 
 
 def at_rest(subject: Subject, draws: Draws) -> np.ndarray:
+    """(draw, cell) over the whole track."""
+    return draws.once(_at_rest, subject)
+
+
+def _at_rest(subject: Subject, draws: Draws) -> np.ndarray:
     return labelling.rest(draws, edges_of(subject), subject[criterion])
 
 
@@ -82,12 +92,14 @@ def _places(subject: Subject, parts: list[np.ndarray]) -> np.ndarray:
     return limits_along(np.concatenate(found) + subject.believed[0], jacobian)
 
 
-REST = Statistic(at_rest, count=draw_count, pilots=(criterion,))  # (draw, cell)
+REST = Statistic(at_rest, count=draw_count, pilots=(criterion,), whole=True)  # (draw, cell)
 _PLACES = Statistic(_offsets, _places, draw_count)
 
 
 def bouts(subject: Subject) -> Bouts:
-    return labelling.find_bouts(subject[REST], edges_of(subject), subject.once(_cells)[0], subject[criterion])
+    return labelling.find_bouts(
+        subject[REST], edges_of(subject), subject.whole.once(_cells)[0], subject[criterion]
+    )
 
 
 def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:
@@ -138,7 +150,7 @@ register(
     Analysis(
         "bouts",
         "List the bouts of rest and travel, and their places.",
-        {Output.POINTS: Answer(_rows, (REST, _PLACES), _COLUMNS, notices)},
+        {Output.POINTS: Answer(_rows, (REST, _PLACES), _COLUMNS, notices, dated=SPAN)},
         (REST_SPEED,),
         purpose=Purpose.HOW,
         example="--out bouts.gpkg",

@@ -35,7 +35,8 @@ def _steps(subject: Subject) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     fixes = np.unique(np.round(intervals / _SHORTEST_STEP), return_index=True)[1]
     values = covariates.in_steps(subject.track, fixes)
     values[:, np.isnan(values).all(0)] = 0
-    return times[fixes], values, (np.diff(intervals[fixes]) <= _LONGEST_STEP) & ~np.isnan(values).any(1)
+    kept = (np.diff(intervals[fixes]) <= _LONGEST_STEP) & ~np.isnan(values).any(1)
+    return times[fixes], values, kept & (subject.shares(subject.clock.scaled(times[fixes])) > 0.5)
 
 
 def spreads(subject: Subject) -> np.ndarray:
@@ -48,9 +49,12 @@ def _count(subject: Subject) -> int:
     return subject.held_count(len(subject.track.times), FEWEST_SAMPLES) if subject.track.covariates else 0
 
 
+def _all_lengths(subject: Subject, draws: Draws) -> np.ndarray:
+    return draws.steps(subject.clock.scaled(subject.once(_steps)[0]))
+
+
 def _lengths(subject: Subject, draws: Draws) -> np.ndarray:
-    fixes, _, kept = subject.once(_steps)
-    return draws.steps(subject.clock.scaled(fixes))[:, kept]
+    return draws.once(_all_lengths, subject)[:, subject.once(_steps)[2]]
 
 
 def _regression(subject: Subject, parts: list[np.ndarray]) -> Effects:

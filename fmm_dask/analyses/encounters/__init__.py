@@ -10,12 +10,12 @@ from fmm_dask.analyses import home_range
 from fmm_dask.analyses.base.columns import ID, LONLAT, Column, Values, estimated, frame, positions, utc
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import END, START, Option, every
+from fmm_dask.analyses.base.options import Option, every
 from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.encounters import pairs
 from fmm_dask.analyses.encounters.overlap import Use
 from fmm_dask.analyses.encounters.pairs import Pairs, Party
-from fmm_dask.analyses.encounters.proximity import Contacts, Episode, shared_span
+from fmm_dask.analyses.encounters.proximity import Contacts, Episode
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import gap_shares
 from fmm_dask.inference.settings import metres
@@ -78,13 +78,6 @@ def _of_range(subject: Subject) -> Iterator[Notice]:
         yield Notice("not resident", text, why=home_range.reason(subject, found))
 
 
-def _hours_together(one: Party, other: Party) -> float:
-    if one.envelope is None or other.envelope is None:
-        return 0.0
-    first, last = shared_span(one.envelope, other.envelope)
-    return max(last - first, 0.0) / 3600
-
-
 def _pair_rows(study: Study, parties: list[Party]) -> tuple[Values, Iterator[Notice]]:
     found, distance = Pairs.of(study, parties), study.options["within"]
     one, other = np.triu_indices(len(parties), 1)
@@ -98,7 +91,7 @@ def _pair_rows(study: Study, parties: list[Party]) -> tuple[Values, Iterator[Not
         contacts = [found.contacts.get(pair, Contacts()) for pair in numbers]
         values |= {
             "within_m": distance,
-            "tracked_hours": [_hours_together(parties[a], parties[b]) for a, b in numbers],
+            "tracked_hours": [pairs.hours_together(study.subjects[a], study.subjects[b]) for a, b in numbers],
             "contact_hours": np.array([own.seconds for own in contacts]).T / 3600,
             "contact_probability": [own.probability for own in contacts],
             "episodes": [sum(episode.probability > _LIKELY for episode in own.episodes) for own in contacts],
@@ -153,10 +146,19 @@ _WITHIN = Option(
 _EVERY = every("Step at which the paths are compared. Default: an eighth of a pair's shorter fix interval.")
 _NEEDED_ENVELOPE = replace(pairs.ENVELOPE, count=_refuse_without_distance)
 _EPISODES = Answer(
-    pairs.without_range, (pairs.ENVELOPE, _NEEDED_ENVELOPE), _EPISODE_COLUMNS, across=_episode_rows
+    pairs.without_range,
+    (pairs.ENVELOPE, _NEEDED_ENVELOPE),
+    _EPISODE_COLUMNS,
+    across=_episode_rows,
+    takes_empty=True,
 )
 _PAIRS = Answer(
-    pairs.with_range, (pairs.ENVELOPE, home_range.POSITIONS), _PAIR_COLUMNS, _of_range, _pair_rows
+    pairs.with_range,
+    (pairs.ENVELOPE, home_range.POSITIONS),
+    _PAIR_COLUMNS,
+    _of_range,
+    _pair_rows,
+    takes_empty=True,
 )
 _ENCOUNTERS = register(
     Analysis(
@@ -164,7 +166,7 @@ _ENCOUNTERS = register(
         "Give each pair's overlap of ranges, and with --within its time in contact.\n\n"
         "A .geojson or .gpkg gets the episodes of contact, which `contacts` lists.",
         {Output.TABLE: _PAIRS, Output.POINTS: _EPISODES},
-        (_WITHIN, START, END, _EVERY),
+        (_WITHIN, _EVERY),
         purpose=Purpose.PAPER,
         example="--within 100",
         prepare=_prepare,
@@ -177,7 +179,7 @@ register(
         name="contacts",
         help="List the episodes in which two animals were --within a distance.",
         outputs={Output.POINTS: _EPISODES},
-        options=(replace(_WITHIN, required=True), START, END, _EVERY),
+        options=(replace(_WITHIN, required=True), _EVERY),
         example="--within 100 --out contacts.gpkg",
     )
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.analyses import home_range
+from fmm_dask.analyses.base import period
 from fmm_dask.analyses.base.draws import PILOT_DRAWS, Draws, Statistic, batches, draw
 from fmm_dask.analyses.base.subject import Call, Study, Subject
 from fmm_dask.analyses.encounters import overlap, proximity
@@ -51,14 +52,13 @@ def _contact_count(subject: Subject) -> int:
 
 
 def envelope_count(subject: Subject) -> int:
-    start, end = subject.span
-    if subject.option("within") is None or start >= end:
+    if subject.option("within") is None:
         return 0
     return min(_contact_count(subject), PILOT_DRAWS)
 
 
 def _envelope_times(subject: Subject) -> np.ndarray:
-    return np.unique(subject.cells.clip(*subject.clock.scaled(subject.span)))
+    return np.unique(subject.cells.clip(subject.spans[0, 0], subject.spans[-1, 1]))
 
 
 def _positions(subject: Subject, draws: Draws) -> np.ndarray:
@@ -98,10 +98,20 @@ def _overlaps(one: Use, *others: Use) -> list[np.ndarray]:
     return [overlap.overlap(one, other) for other in others]
 
 
+def _together(one: Subject, other: Subject) -> np.ndarray:
+    """(span, 2) the seconds in which both were tracked, within the period."""
+    spans = period.shared(one.period.spans, other.period.spans)
+    return (spans - one.option("origin")) / np.timedelta64(1, "s")
+
+
+def hours_together(one: Subject, other: Subject) -> float:
+    return float(np.diff(_together(one, other)).sum() / 3600)
+
+
 def _contacts(one: Subject, other: Subject, mine: Envelope, theirs: Envelope) -> Contacts:
     """Both paths are drawn at the same times. None is loaded unless the envelopes meet at some one time."""
     pair, distance = (one, other), one.option("within")
-    seconds, whole = proximity.near_times(mine, theirs, distance, min(map(_step, pair)))
+    seconds, whole = proximity.near_times(mine, theirs, distance, min(map(_step, pair)), _together(*pair))
     if not whole.any():
         return Contacts()
     times = [((seconds - first) / duration).clip(0, 1) for first, duration in map(_seconds, pair)]
@@ -133,7 +143,7 @@ class Pairs(NamedTuple):
         for one, other in _near({number: (use.centre, use.reach) for number, use in uses.items()}, 0):
             others[one].append(other)
         near = _near({number: own.ball for number, own in envelopes.items()}, study.options["within"])
-        meeting = [(a, b) for a, b in near if np.less(*proximity.shared_span(envelopes[a], envelopes[b]))]
+        meeting = [(a, b) for a, b in near if hours_together(study.subjects[a], study.subjects[b])]
         calls: list[Call] = [(_overlaps, uses[one], *map(uses.get, own)) for one, own in others.items()]
         calls += [
             (_contacts, study.subjects[a], study.subjects[b], envelopes[a], envelopes[b]) for a, b in meeting

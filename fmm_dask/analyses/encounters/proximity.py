@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmm_dask.analyses.base.period import holds
 from fmm_dask.analyses.encounters.space import Frame, Place
 from fmm_dask.model.limits import mean_with_limits, weighted_quantile, with_limits
 
@@ -86,15 +87,22 @@ def shared_span(one: Envelope, other: Envelope) -> tuple[float, float]:
     return max(one.seconds[0], other.seconds[0]), min(one.seconds[-1], other.seconds[-1])
 
 
-def near_times(one: Envelope, other: Envelope, distance: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which to draw both paths, and which of the steps between them skip no time."""
+def near_times(
+    one: Envelope, other: Envelope, distance: float, step: float, spans: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which to draw both paths, and which of the steps between them skip no time.
+
+    Only the (span, 2) seconds of `spans` are searched; by default, all that the envelopes share.
+    """
     first, last = shared_span(one, other)
     knots = np.unique(np.append(one.seconds, other.seconds).clip(first, last))
     (mine, my_radii), (theirs, their_radii) = one.at(knots), other.at(knots)
     radii = my_radii + their_radii
     near = np.less(*within(mine - theirs, distance + np.maximum(radii[:-1], radii[1:])))
-    ticks = np.unique(np.append(np.arange(first, last, step), last))
+    spans = np.array([[first, last]]) if spans is None else spans.clip(first, last)
+    ticks = np.union1d(np.arange(first, last, step), spans)
     wanted = np.diff(np.interp(ticks, knots, np.append(0, np.cumsum(near)))) > 0
+    wanted &= holds(spans, ticks[:-1])
     kept = np.append(wanted, False) | np.append(False, wanted)
     return ticks[kept], wanted[kept[:-1]][: max(kept.sum() - 1, 0)]
 

@@ -18,7 +18,7 @@ from fmm_dask.analyses.habitat import tallies
 from fmm_dask.analyses.habitat.tallies import STATES, Tally
 from fmm_dask.errors import InputError
 from fmm_dask.files import fill
-from fmm_dask.inference.periods import NOTABLE_GAP_SHARE, gap_shares
+from fmm_dask.inference.periods import NOTABLE_GAP_SHARE
 from fmm_dask.inference.settings import one_of
 from fmm_dask.model.limits import mean_with_limits
 from fmm_dask.model.seeds import Stream
@@ -90,7 +90,7 @@ def _prepare(subjects: list[Subject]) -> dict[str, Any]:
 
 def _weights(subject: Subject) -> np.ndarray:
     """(cell,) each one's time, unless it lies in a wait over --max-gap."""
-    widths, fixes = np.diff(subject.cells), np.unique(subject.track.times)
+    widths, fixes = subject.durations, np.unique(subject.track.times)
     if (longest := subject.option("max_gap")) is None:
         return widths
     if not (counted := np.diff(fixes) <= longest).any():
@@ -107,7 +107,7 @@ def _tallies(subject: Subject, draws: Draws) -> list[Tally]:
     """Each layer's along the paths, and then each one's at the times of the fixes alone."""
     resting, edges, found = bouts.at_rest(subject, draws), bouts.edges_of(subject), []
     states = np.stack([np.ones_like(resting), resting, ~resting], axis=1)
-    fixes = np.unique(subject.clock.scaled(subject.track.times))
+    fixes = np.unique(subject.clock.scaled(subject.track.times[subject.fixes]))
     for times, weights in ((subject.probes, subject.once(_weights)), (fixes, 1.0)):
         cell = (edges.searchsorted(times, side="right") - 1).clip(max=len(edges) - 2)
         for layer in subject.option("layers"):
@@ -224,8 +224,8 @@ def _notices(subject: Subject) -> Iterator[Notice]:
         yield from without_values(f"drawn positions{of}", used.points[0], _LEFT_OUT)
         if available is not None:
             yield from without_values(f"points in its home range{of}", available.points[0], _LEFT_OUT)
-    in_gaps = gap_shares(subject.track, subject.clock.utc(subject.cells))
-    if (share := np.average(in_gaps, weights=subject.once(_weights))) > NOTABLE_GAP_SHARE:
+    weights = subject.once(_weights)
+    if weights.any() and (share := np.average(subject.in_gaps, weights=weights)) > NOTABLE_GAP_SHARE:
         yield Notice(
             "long gaps",
             "{percent:.0f} % of the time lies in long gaps, where the paths are the model's guess. --max-gap "

@@ -9,7 +9,7 @@ from fmm_dask.analyses.base.columns import ID, Column, Values, estimated, frame,
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import CELL_SIZE, END, FEWEST_SAMPLES, START, samples
+from fmm_dask.analyses.base.options import CELL_SIZE, FEWEST_SAMPLES, samples
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.home_range import estimate
 from fmm_dask.analyses.home_range.estimate import HomeRange
@@ -46,9 +46,9 @@ _CONTOUR_COLUMNS = (*maps.CONTOUR_COLUMNS, Column("kind", "`forecast` or `range`
 
 
 def _chosen(subject: Subject) -> np.ndarray:
-    """(fix,) those between --start and --end that are no outliers."""
-    (start, end), times, outliers = subject.span, subject.track.times, subject.animal.outliers
-    return (start <= times) & (times <= end) & (~outliers | outliers.all())
+    """(fix,) those of the period that are no outliers."""
+    outliers = subject.animal.outliers
+    return subject.fixes & (~outliers | outliers.all())
 
 
 def usable_fixes(subject: Subject) -> np.ndarray:
@@ -192,8 +192,9 @@ def _contours(subject: Subject) -> "pd.DataFrame":
 
 def _refuse_huge_grids(subjects: list[Subject]) -> dict[str, Any]:
     for subject in subjects:
-        if subject.option("cell_size") and _count(subject):
-            _cell_size(subject)
+        for part in subject.parts:
+            if part.option("cell_size") and _count(part):
+                _cell_size(part)
     return {}
 
 
@@ -203,11 +204,11 @@ register(
         "Estimate each animal's home range, and say whether it has one.\n\n"
         "The grid is one animal's forecast `probability`. The size of its cells does not change the table.",
         {
-            Output.TABLE: Answer(_row, (POSITIONS,), _COLUMNS, _notices),
+            Output.TABLE: Answer(_row, (POSITIONS,), _COLUMNS, _notices, takes_empty=True),
             Output.GRID: Answer(_dataset, (POSITIONS,), notices=_notices),
             Output.CONTOURS: Answer(_contours, (POSITIONS,), _CONTOUR_COLUMNS, _notices),
         },
-        (START, END, CELL_SIZE),
+        (CELL_SIZE,),
         samples(str(FEWEST_SAMPLES)),
         Purpose.PAPER,
         "--out ranges.gpkg",

@@ -28,33 +28,51 @@ class Occurrence(NamedTuple):
 
 def _box(subject: Subject) -> np.ndarray:
     """Runs without heavy tails flag no outliers, and one wild fix should not stretch the grid."""
-    return np.quantile(subject.believed, [0.01, 0.99], axis=0)
+    track, outliers = subject.track, subject.animal.outliers
+    xy = track.xy[subject.fixes & ~outliers]
+    return np.quantile(xy if len(xy) else track.xy[subject.fixes], [0.01, 0.99], axis=0)
 
 
 def _count(subject: Subject) -> int:
-    maps.cell_size(subject, _box(subject))
+    if subject.fixes.any():
+        maps.cell_size(subject, _box(subject))
     return subject.count(len(subject.grid))
 
 
 def _grid(subject: Subject, draws: Draws) -> Grid:
-    paths, box = draws.at(subject.probes), _box(subject)
-    return density.choose_grid(paths, np.diff(subject.cells), box, maps.cell_size(subject, box))
+    paths, durations = draws.at(subject.probes), subject.durations
+    box = _box(subject) if subject.fixes.any() else paths[0, :1]
+    return density.choose_grid(paths, durations, box, maps.cell_size(subject, box))
 
 
-def _time_spent(subject: Subject, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    """The batch's time in each of the grid's cells, and the (draw, period) cells that its paths visit."""
+class _Spent(NamedTuple):
+    """Of one batch."""
+
+    time: np.ndarray  # (row, column) summed over the draws
+    visited: np.ndarray  # (draw, cell of time) the grid's cells
+    weights: np.ndarray  # (draw, cell of time), or one row for all the draws
+
+
+def _time_spent(subject: Subject, draws: Draws) -> _Spent:
     assert draws.moments is not None
     grid, rng = subject[_grid], subject.generator(Stream.OCCURRENCE, draws.first)
-    visited = grid.cells(draws.at(subject.probes)).astype(np.int32)
-    return density.occupancy(draws.moments, np.diff(draws.times), grid, rng), visited
+    own, cells = subject.covering(draws.times), subject.cells
+    moments = draws.moments if len(own) == len(draws.times) else draws.moments.take(own, axis=1)
+    weights = subject.shares(draws.times[own], draws) * np.diff(draws.times[own])
+    return _Spent(
+        density.occupancy(moments, weights, grid, rng),
+        grid.cells(draws.at(subject.probes)).astype(np.int32),
+        np.atleast_2d(subject.shares(cells, draws) * np.diff(cells)),
+    )
 
 
-def _occurrence(subject: Subject, parts: list[tuple[np.ndarray, np.ndarray]]) -> Occurrence:
-    (times, visits), grid = zip(*parts, strict=True), subject[_grid]
+def _occurrence(subject: Subject, parts: list[_Spent]) -> Occurrence:
+    grid = subject[_grid]
     water = Water.on(grid, subject.barrier)
-    probability = water.confine(np.divide(sum(times), sum(map(len, visits))))
+    total = sum(part.weights.sum(1).mean() * len(part.visited) for part in parts)
+    probability = water.confine(np.divide(sum(part.time for part in parts), total))
     ranks = density.density_ranks(probability, grid, subject.ground, water)
-    needed = np.vstack([density.sizes_needed(own, np.diff(subject.cells), ranks) for own in visits])
+    needed = np.vstack([density.sizes_needed(part.visited, part.weights, ranks) for part in parts])
     return Occurrence(
         probability, density.find_regions(grid, probability, ranks, needed, subject.ground, water)
     )
@@ -65,7 +83,7 @@ OCCUPANCY = Statistic(_time_spent, _occurrence, _count, pilots=(_grid,), moments
 
 def _dataset(subject: Subject) -> "xr.Dataset":
     probability, regions = subject[OCCUPANCY]
-    return maps.grid_dataset(subject, probability, regions, "share of the track's time spent in the cell")
+    return maps.grid_dataset(subject, probability, regions, "share of the time spent in the cell")
 
 
 def _contours(subject: Subject) -> Values:

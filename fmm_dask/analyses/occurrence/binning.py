@@ -19,13 +19,16 @@ def bin_gaussians(
 ) -> None:
     """Add each period's weight to one of the (rung, row, column) `layers`, whose `blurs` are still to come.
 
+    `weights` has a row for each member, or one for all.
+
     `blurs` are rising variances in cells, from 0. Each member reads the rows of `noise`, a uniform and two
     normals, from its own of the `starts`.
     """
     west, south, size = corner_and_size
     _, rows, columns = layers.shape
     for member in range(len(moments)):
-        for period in range(len(weights)):
+        own = weights[member % len(weights)]
+        for period in range(len(own)):
             before, after = moments[member, period], moments[member, period + 1]
             row = starts[member] + period
             # Each member is read at an instant of its own, or fast travel would leave a string of beads.
@@ -46,4 +49,4 @@ def bin_gaussians(
                 y += math.sqrt(blurs[rung]) * noise[row - 1, 2]
                 rung = 0
             if 0 <= x < columns and 0 <= y < rows:
-                layers[rung, int(y), int(x)] += weights[period]
+                layers[rung, int(y), int(x)] += own[period]

@@ -121,25 +121,30 @@ def _blurred(layer: np.ndarray, variance: float) -> np.ndarray:
     from scipy import fft
 
     reach = math.ceil(_KERNEL_SDS * math.sqrt(variance))
+    layer = layer.astype(np.float32)  # which halves the time, and errs by a ten-millionth of the peak
     for _ in range(2):
         length = layer.shape[1]
         near = min(reach, length)
         kernel = np.exp(-0.5 * np.arange(-near, near + 1) ** 2 / variance)
         kernel /= kernel.sum() if near == reach else math.sqrt(2 * math.pi * variance)
         padded = fft.next_fast_len(length + 2 * near, real=True)
-        layer = fft.irfft(fft.rfft(layer, padded) * fft.rfft(kernel, padded), padded)
+        layer = fft.irfft(fft.rfft(layer, padded) * fft.rfft(kernel.astype(np.float32), padded), padded)
         layer = layer[:, near : near + length].T
     return layer.clip(0)
 
 
 def occupancy(moments: np.ndarray, weights: np.ndarray, grid: Grid, rng: np.random.Generator) -> np.ndarray:
-    """(row, column) summed over members, from their moments (member, edge, 4) about periods of `weights`."""
+    """(row, column) summed over members, from their moments (member, edge, 4) about periods.
+
+    The periods' `weights` broadcast to (member, period).
+    """
     from fmm_dask.analyses.occurrence.binning import bin_gaussians
 
     rungs = math.ceil(math.log(max(grid.rows, grid.columns, 2), _RUNG_FACTOR))
     blurs = np.append(0, _NARROWEST_BLUR * _RUNG_FACTOR ** (2 * np.arange(rungs)))
     # Fresh random numbers for every point would cost more than all else here.
-    count, starts = _NOISE + len(weights), rng.integers(_NOISE, size=len(moments))
+    weights = np.array(np.atleast_2d(weights))
+    count, starts = _NOISE + weights.shape[1], rng.integers(_NOISE, size=len(moments))
     noise = np.column_stack([rng.random(count), rng.standard_normal((count, 2))])
     layers, place = np.zeros((len(blurs), grid.rows, grid.columns)), np.array(grid[:3])
     bin_gaussians(np.ascontiguousarray(moments, float), weights, place, blurs, noise, starts, layers)
@@ -181,9 +186,10 @@ def sizes_needed(visited: np.ndarray, weights: np.ndarray, ranks: np.ndarray) ->
     `visited` holds the (draw, period) cells of the paths, in periods of these `weights`.
     """
     # One sort of whole numbers puts each draw's periods in order of rank.
-    keys = np.append(ranks, ranks.size).astype(np.int64)[visited] * len(weights) + np.arange(len(weights))
-    rank, period = np.divmod(np.sort(keys, axis=1), len(weights))
-    running = np.cumsum(weights[period], axis=1)
+    periods = visited.shape[1]
+    keys = np.append(ranks, ranks.size).astype(np.int64)[visited] * periods + np.arange(periods)
+    rank, period = np.divmod(np.sort(keys, axis=1), periods)
+    running = np.cumsum(np.take_along_axis(np.atleast_2d(weights), period, axis=1), axis=1)
     places = np.column_stack([(running < level * running[:, -1:]).sum(1) for level in LEVELS])
     return np.take_along_axis(rank, places, axis=1)
 

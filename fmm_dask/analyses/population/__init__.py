@@ -10,8 +10,9 @@ from fmm_dask.analyses.base.columns import Values
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import END, REST_SPEED, START, Option, every
-from fmm_dask.analyses.base.steps import Steps, totals
+from fmm_dask.analyses.base.options import REST_SPEED, Option, every
+from fmm_dask.analyses.base.period import after
+from fmm_dask.analyses.base.steps import Steps, counted_steps, step_edges, totals_within
 from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES
 from fmm_dask.analyses.occurrence.maps import AREAS
@@ -23,6 +24,7 @@ from fmm_dask.inference import periods
 from fmm_dask.model.seeds import Stream
 
 _SAME_INTERVAL = 0.1
+_TOO_FEW = f"It has under {FEWEST_TIMES} usable fixes in this time."
 
 
 def shared_options(subjects: list[Subject]) -> dict[str, Any]:
@@ -47,7 +49,7 @@ def _steps(subject: Subject) -> Steps:
 
 
 def _step_times(subject: Subject) -> np.ndarray:
-    return subject.clock.scaled(subject.once(_steps).edges)
+    return step_edges(subject, subject.whole.once(_steps))
 
 
 def _is_usable(subject: Subject) -> bool:
@@ -55,31 +57,31 @@ def _is_usable(subject: Subject) -> bool:
 
 
 def _count(subject: Subject) -> int:
-    return subject.once(_steps).draws if _is_usable(subject) else 0
+    return subject.whole.once(_steps).draws if _is_usable(subject) else 0
 
 
 def _blocks(subject: Subject) -> np.ndarray:
-    return subject.clock.scaled(periods.blocks(*home_range.usable_fixes(subject)[[0, -1]]))
+    """The scaled times that cut the period's own time into blocks."""
+    return after(subject.spans, periods.blocks(subject.period.duration) * np.diff(subject.spans).sum())
 
 
 def _metres(subject: Subject, draws: Draws) -> np.ndarray:
-    return totals(draws.steps(_step_times(subject)), _step_times(subject), _blocks(subject))
+    edges = _step_times(subject)
+    return totals_within(subject, counted_steps(subject, draws, edges), edges, _blocks(subject))
 
 
 _METRES = Statistic(_metres, count=_count, times=_step_times)  # (draw, block)
 
 
-def _is_cut(subject: Subject) -> bool:
-    return subject.option("start") is not None or subject.option("end") is not None
-
-
 def _of_rate(subject: Subject, amounts: np.ndarray, lengths: np.ndarray, share: bool) -> Evidence:
-    draws = hierarchy.long_run(amounts, lengths, share, subject.generator(Stream.POPULATION))
+    draws = hierarchy.long_run(
+        amounts, lengths, share, subject.generator(Stream.POPULATION, subject.number or 0)
+    )
     return hierarchy.evidence(draws, share)
 
 
 def _of_parameter(subject: Subject, name: str) -> Evidence | str:
-    if _is_cut(subject):
+    if subject.whole is not subject:
         return "The parameter is of the whole track, and takes no --start or --end."
     if (
         name == "step_metres"
@@ -97,16 +99,20 @@ def _of_parameter(subject: Subject, name: str) -> Evidence | str:
 def _evidence(subject: Subject, quantity: str) -> Evidence | str:
     """A text says why there is none."""
     if not _is_usable(subject):
-        return f"It has under {FEWEST_TIMES} usable fixes in this time."
+        return _TOO_FEW
     if quantity in PARAMETERS:
         return _of_parameter(subject, quantity)
+    durations = np.diff(subject.elapsed(_blocks(subject)))
     if quantity in BY_STEP:
-        seconds = np.diff(_blocks(subject)) * subject.clock.hours * 3600
+        seconds = durations * subject.clock.hours * 3600
         return _of_rate(subject, subject[_METRES], seconds / BY_STEP[quantity], False)
     if quantity == "rest_share":
-        edges, blocks = bouts.edges_of(subject), _blocks(subject)
-        resting = totals((own * np.diff(edges) for own in subject[bouts.REST]), edges, blocks)
-        return _of_rate(subject, resting, np.diff(blocks), True)
+        edges = bouts.edges_of(subject)
+        widths = np.diff(subject.elapsed(edges))
+        resting = totals_within(
+            subject, (own * widths for own in subject[bouts.REST]), edges, _blocks(subject)
+        )
+        return _of_rate(subject, resting, durations, True)
     if (found := subject.once(home_range.home_range)).areas is None:
         return f"It is not resident. {home_range.reason(subject, found)}"
     if quantity == "crossing_hours":
@@ -117,8 +123,8 @@ def _evidence(subject: Subject, quantity: str) -> Evidence | str:
 
 def _of_effect(subject: Subject, covariate: int, units: float) -> Evidence | str:
     """Of the factor for so many `units` more of the covariate."""
-    if _is_cut(subject):
-        return "The effect is of the whole track, and takes no --start or --end."
+    if not _is_usable(subject):
+        return _TOO_FEW
     if np.isnan(draws := subject[effects.COEFFICIENTS].draws[:, covariate]).any():
         return "Its track cannot tell that effect."
     return hierarchy.evidence(np.exp(np.clip(draws * units, -600, 600)))
@@ -126,7 +132,8 @@ def _of_effect(subject: Subject, covariate: int, units: float) -> Evidence | str
 
 def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
     """By default, of every quantity and effect."""
-    evidence = {quantity: _evidence(subject, quantity) for quantity in quantities or QUANTITIES}
+    usual = [one for one in QUANTITIES if subject.period.name is None or one not in PARAMETERS]
+    evidence = {quantity: _evidence(subject, quantity) for quantity in quantities or usual}
     if not quantities:
         for covariate, (name, units) in enumerate(subject.option("effect_units").items()):
             evidence[name] = _of_effect(subject, covariate, units)
@@ -135,15 +142,19 @@ def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
 
 def _notices(subject: Subject) -> Iterator[Notice]:
     if _is_usable(subject):
-        yield from subject.once(_steps).notices(subject.track)
+        yield from subject.whole.once(_steps).notices(subject.track)
         yield from bouts.notices(subject)
-    if subject.track.covariates and not _is_cut(subject):
-        yield from effects.notices(subject)
+        if subject.track.covariates:
+            yield from effects.notices(subject)
 
 
 def _table(study: Study, members: list[Member]) -> tuple[Values, list[Notice]]:
-    pools = pooling.Pools.of(study, members)
+    pools = study.kept[pooling.Pools] = pooling.Pools.of(study, members)
     return pools.table(), list(pools.notices())
+
+
+def _contrast(one: Study, other: Study) -> Values:
+    return one.kept[pooling.Pools].over(other.kept[pooling.Pools]).table()
 
 
 def _checked_groups(flag: str, value: Any) -> dict[str, str]:
@@ -166,8 +177,12 @@ POPULATION = register(
     Analysis(
         "population",
         "Estimate the population's means, and the variation between animals.",
-        {Output.TABLE: Answer(member, _NEEDS, pooling.COLUMNS, _notices, _table)},
-        (_GROUPS, START, END, _EVERY, REST_SPEED),
+        {
+            Output.TABLE: Answer(
+                member, _NEEDS, pooling.COLUMNS, _notices, _table, takes_empty=True, contrast=_contrast
+            )
+        },
+        (_GROUPS, _EVERY, REST_SPEED),
         purpose=Purpose.PAPER,
         example="--groups sexes.csv",
         prepare=shared_options,

@@ -55,6 +55,17 @@ def evidence(draws: np.ndarray, share: bool = False, estimate: np.ndarray | None
     return Evidence(centres, variance, with_limits(draws) if estimate is None else estimate)
 
 
+def paired(one: Evidence, other: Evidence, share: bool, rng: np.random.Generator) -> Evidence:
+    """Of the ratio of one animal's values in two periods, about which its fixes speak independently."""
+    from scipy.special import log_expit
+
+    def logs(own: Evidence) -> np.ndarray:
+        values = rng.choice(own.centres, _REDRAWS) + np.sqrt(own.variance) * rng.standard_normal(_REDRAWS)
+        return log_expit(values) if share else values
+
+    return evidence(np.exp(logs(one) - logs(other)))
+
+
 def long_run(amounts: np.ndarray, lengths: np.ndarray, share: bool, rng: np.random.Generator) -> np.ndarray:
     """Draws of an animal's long-run rate, from (draw, block) `amounts` in blocks of time of these `lengths`.
 

@@ -13,19 +13,23 @@ from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.subject import Study
 from fmm_dask.analyses.home_range.residency import Verdict
 from fmm_dask.analyses.occurrence.maps import AREAS
-from fmm_dask.analyses.population.hierarchy import Evidence, Population, pool, ratio
+from fmm_dask.analyses.population.hierarchy import Evidence, Population, paired, pool, ratio
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.model.seeds import Stream, generator
 from fmm_dask.tracks.options import EVERYONE
 
 BY_STEP = {"distance_km_per_day": 86.4, "speed_m_s": 1.0}  # each of 1 m/s
 PARAMETERS = ("step_metres", "phi_hours", "tau_hours")
+SHARES = ("rest_share",)
 QUANTITIES = (*AREAS, "crossing_hours", *BY_STEP, "rest_share", *PARAMETERS)
 COLUMNS = (
     Column("group", "`all`, a group, or `A / B` for the ratio of two.", kind="text"),
     Column("quantity", "What is averaged, with its unit.", kind="text"),
     Column("animals", "The number of animals behind it.", kind="count"),
-    estimated("mean", "The population's mean, or the ratio of two groups' means."),
+    estimated(
+        "mean",
+        "The population's mean, the ratio of two groups' means, or that of two periods within animals.",
+    ),
     estimated("cv", "The coefficient of variation between animals."),
     Column("ratio", "Whether the row is a ratio.", kind="flag"),
     Column("interval_seconds", "The step, for distance and speed.", "s"),
@@ -62,19 +66,43 @@ class Pools:
     study: Study
     members: dict[str, Member]
     pools: dict[tuple[str, str], Population | None]  # by group and quantity
+    paired: bool = False  # whether each animal's evidence is of the ratio of two periods
 
     @classmethod
-    def of(cls, study: Study, members: list[Member]) -> "Pools":
-        found = cls(study, {one.id: member for one, member in zip(study.subjects, members, strict=True)}, {})
+    def of(cls, study: Study, members: list[Member], paired: bool = False) -> "Pools":
+        found = cls(
+            study, {one.id: member for one, member in zip(study.subjects, members, strict=True)}, {}, paired
+        )
         seed, units = study.subjects[0].seed, study.options["effect_units"]
         calls = {
-            (group, name): (_pooled, name == "rest_share", seed, number, units.get(name, 0), animals)
+            (group, name): (
+                _pooled,
+                name in SHARES and not paired,
+                seed,
+                number,
+                units.get(name, int(paired)),
+                animals,
+            )
             for number, group in enumerate(found.groups)
             for name in members[0].evidence
             for animals in [list(found.used(group, name).values())]
         }
         found.pools.update(zip(calls, study.compute(list(calls.values())), strict=True))
         return found
+
+    def over(self, other: "Pools") -> "Pools":
+        """Of the ratio of this period to another, within each animal. Its mean is then a geometric one."""
+        rng, members = generator(self.study.subjects[0].seed, Stream.POPULATION), []
+        for id, mine in self.members.items():
+            evidence: dict[str, Evidence | str] = {}
+            for name, own in mine.evidence.items():
+                theirs = other.members[id].evidence[name]
+                if isinstance(own, str) or isinstance(theirs, str):
+                    evidence[name] = own if isinstance(own, str) else theirs
+                else:
+                    evidence[name] = paired(own, theirs, name in SHARES, rng)
+            members.append(mine._replace(evidence=evidence))
+        return Pools.of(self.study, members, paired=True)
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -108,7 +136,7 @@ class Pools:
             "animals": sum(len(self.used(group, quantity)) for group in groups),
             "mean": mean,
             "cv": cv,
-            "ratio": len(groups) > 1,
+            "ratio": len(groups) > 1 or self.paired,
             "interval_seconds": self.step_seconds if quantity in BY_STEP else np.nan,
             "left_out": " ".join(filter(None, (self._left_out(group, quantity) for group in groups))),
         }

@@ -28,15 +28,25 @@ def suffix_of(out: str | os.PathLike) -> str:
 def _geotiff(dataset: "xr.Dataset", crs: str | None, keys: str) -> bytes:
     from rasterio import Affine, MemoryFile
 
-    size, (height, width) = dataset.attrs["cell_size_xy"], dataset.probability.shape
+    size, (height, width) = dataset.attrs["cell_size_xy"], dataset.probability.shape[-2:]
+    bands = dataset.probability.to_numpy().reshape(-1, height, width)
+    names = (
+        dataset.period.to_numpy() if "period" in dataset.dims else [dataset.probability.attrs["long_name"]]
+    )
     west, north = float(dataset.x[0]) - size / 2, float(dataset.y[-1]) + size / 2
-    layout = {"width": width, "height": height, "count": 1, "dtype": "float32", "compress": "deflate"}
+    layout = {
+        "width": width,
+        "height": height,
+        "count": len(bands),
+        "dtype": "float32",
+        "compress": "deflate",
+    }
     placing = {"crs": crs, "transform": Affine(size, 0, west, 0, -size, north)}
     tags = {name: dataset.attrs[name] for name in ("id", "source", "warnings") if dataset.attrs.get(name)}
     with MemoryFile() as memory:
         with memory.open(driver="GTiff", geotiff_keys_flavor=keys, **layout, **placing) as raster:
-            raster.write(dataset.probability.to_numpy()[::-1].astype(np.float32), 1)
-            raster.set_band_description(1, dataset.probability.attrs["long_name"])
+            raster.write(bands[:, ::-1].astype(np.float32))
+            raster.descriptions = list(map(str, names))
             raster.update_tags(**tags)
         return memory.read()
 
