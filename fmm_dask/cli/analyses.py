@@ -41,7 +41,8 @@ def command_for(analysis: Analysis, kind: type[click.Command]) -> click.Command:
             click.option(
                 flag(option.name),
                 type=option.kind,
-                is_flag=option.kind is bool,
+                is_flag=option.kind is bool
+                or None,  # with False, click takes a value such as -05:00 for a flag
                 metavar=option.metavar,
                 help=option.help,
                 required=option.required,

@@ -78,7 +78,7 @@ def test_the_chains_measure_the_same_length_as_drawn_paths(run, table, client):
     """The days are shares of the chains' figure, so their sum could not show a difference."""
     lengths = Answer(lambda subject: subject[PATH_LENGTHS], (PATH_LENGTHS,))
     [(by_day, _)] = client.compute(answers(Subject(run._stored.animal(), {}), [lengths])).result()
-    assert by_day.sum(1).mean() / 1000 == pytest.approx(table.path_length_km[0], rel=0.02)
+    assert by_day[None][:, :-1].sum(1).mean() / 1000 == pytest.approx(table.path_length_km[0], rel=0.02)
 
 
 def test_it_is_one_figure_wherever_it_appears(run, table, on, tmp_path):

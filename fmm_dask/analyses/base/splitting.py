@@ -1,5 +1,6 @@
 """From `--periods`, `--start` and `--end` to each animal's periods."""
 
+import os
 from collections.abc import Mapping, Sequence
 from datetime import UTC
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.period import Period
-from fmm_dask.errors import InputError, listed
+from fmm_dask.errors import InputError, listed, quoted
 
 if TYPE_CHECKING:
     from fmm_dask.store.stored_run import StoredAnimal
@@ -61,6 +62,8 @@ def split(animals: Sequence["StoredAnimal"], options: Mapping[str, Any], known: 
 
     zone = parse_zone(options["timezone"]) if options.get("timezone") else UTC
     is_listed = given is not None and not (isinstance(given, str) and given in seasons.CALENDAR)
+    if is_listed and isinstance(given, str) and given.isalpha() and not os.path.exists(given):
+        raise InputError(f"--periods takes month, year or a file, and there is no file {quoted(given)}.")
     table = seasons.read_seasons(given, options.get("timezone"), zone) if is_listed else None
     found: dict[str, dict[str | None, Period]] = {}
     for animal in animals:

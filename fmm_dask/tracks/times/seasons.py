@@ -122,7 +122,7 @@ def _bounds(columns: dict[str, Column], zone_name: str | None, is_typed: bool) -
 
 
 def _names(column: Column | None, count: int) -> np.ndarray:
-    if column is None or (labels := as_labels(column, [], is_name=True)).is_empty:
+    if column is None or (labels := as_labels(column, [], is_name=True, is_required=True)).is_empty:
         return np.full(count, UNNAMED, object)
     if not labels.present().all():
         raise labels.error(~labels.present(), "names no period, though other rows do. Fill it in.")
