@@ -32,6 +32,7 @@ nav:
       - input.md
       - output.md
       - Derived quantities: derived.md
+      - periods.md
       - home-range.md
       - population.md
       - encounters.md

@@ -9,6 +9,7 @@ import textwrap
 from pathlib import Path
 
 from fmm_dask.analyses import ANALYSES, Analysis, Answer, Column, Output
+from fmm_dask.analyses.base.options import OF_TIME
 from fmm_dask.api.methods import method_for
 from fmm_dask.tracks.options import flag
 
@@ -116,9 +117,9 @@ class Analyses:
 
 def reference(analysis: Analysis) -> str:
     lines = [f"## {analysis.command}\n", f"{analysis.help}\n"]
-    if analysis.all_options:
+    if options := [option for option in analysis.all_options if option not in OF_TIME]:
         lines += ["| option | meaning |", "| --- | --- |"]
-        for option in analysis.all_options:
+        for option in options:
             required = " It is required." if option.required else ""
             usage = f"{flag(option.name)} {option.metavar.replace('|', '/')}".strip()
             lines.append(f"| `{usage}` | {option.help}{required} |")
@@ -143,8 +144,9 @@ REFERENCE_HEAD = f"""<!-- {NOTE} -->
 # Every analysis's options and columns
 
 Each analysis is a command, a method of `Run` and a function in R. A column `name` with limits is followed
-by `name_lower` and `name_upper`. Every analysis also takes `--id` and `--out`, and one that has `--samples`
-takes the [cluster options](clusters.md).
+by `name_lower` and `name_upper`. Every analysis also takes `--id`, `--out`, and
+[`--periods`, `--start`, `--end` and `--timezone`](periods.md). One that has `--samples` takes the
+[cluster options](clusters.md).
 """
 
 
