@@ -4,8 +4,8 @@ import contextlib
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,11 @@ from fmm_dask.geo.plane import Plane
 from fmm_dask.geo.raster_classes import class_names
 
 MOST_CLASSES = 100
-_WINDOW = 1024  # pixels
+_SMALL = 1024  # pixels along a side
+# Rows and columns that are read at once. A file in strips must decode whole rows, so it gives few at a time.
+_WINDOW_IN_TILES, _WINDOW_IN_STRIPS = (256, 256), (32, 2048)
+_WINDOWS_KEPT = 400  # by each process, as the next animal is likely to be near; 130 MB in single precision
+_STEP_METRES = 100.0  # of a finite difference
 _CACHE_BYTES = 64 << 20
 _PATCH, _PATCHES = 128, 4  # pixels, and patches along each side, in a sample of a large raster
 # Only these drivers: others may fetch their pixels from elsewhere, and so give places away.
@@ -31,6 +35,19 @@ _DRIVERS = {GEOTIFF: "GTiff", ASCII_GRID: "AAIGrid"}
 
 def is_raster(path: Path) -> bool:
     return kind_of_file(path) in _DRIVERS
+
+
+@dataclass(frozen=True)
+class _Window:
+    version: tuple[Path, int, int]  # the file, with the time of its last change and its size
+    bands: tuple[int, ...]
+    spans: tuple[tuple[int, int], ...]  # of rows and columns
+    file: Any = field(compare=False)
+
+
+@lru_cache(maxsize=_WINDOWS_KEPT)
+def _read(window: _Window) -> np.ma.MaskedArray:
+    return window.file.read(window.bands, window=window.spans, masked=True)
 
 
 @dataclass(frozen=True)
@@ -49,7 +66,7 @@ class Raster:
                 raise InputError(
                     f"{raster.path.name} has the bands 1 to {file.count}. Choose one with --band."
                 )
-        raster._ordinary  # noqa: B018 - found once here, and not again by each worker
+        raster._codes  # noqa: B018 - found once here, and not again by each worker
         return raster
 
     @classmethod
@@ -95,7 +112,7 @@ class Raster:
         """Stored values of the first band: all of a small raster's, and patches of a large one's."""
 
         def spans(length: int) -> list[tuple[int, int]]:
-            if length <= _WINDOW:
+            if length <= _SMALL:
                 return [(0, length)]
             return [(first, first + _PATCH) for first in np.linspace(0, length - _PATCH, _PATCHES, dtype=int)]
 
@@ -107,45 +124,59 @@ class Raster:
         return np.unique(np.concatenate(patches)).astype(float)
 
     @cached_property
-    def _ordinary(self) -> tuple[float, float]:
-        """Of the whole file, so that whether a value is a fill never depends on the points asked for."""
-        return fill.ordinary_range(self._sample())
+    def _codes(self) -> tuple[tuple[float, float], np.ndarray]:
+        """The range of its ordinary values, and its fills: of the whole file, whatever points are read."""
+        sample = self._sample()
+        ordinary = fill.ordinary_range(sample)
+        return ordinary, sample[fill.are_fill(sample, ordinary)]
 
     def fills(self) -> np.ndarray:
         """The undeclared codes for no data that a sample of it holds."""
-        sample = self._sample()
-        return sample[fill.are_fill(sample, self._ordinary)]
+        return self._codes[1]
 
     def class_names(self) -> dict[int, str]:
         return class_names(self.path, self.bands[0])
 
+    def _placed(self, file: Any, plane: Plane, xy: np.ndarray) -> np.ndarray:
+        """(2, point) the columns and rows of plane metres, with their fractions."""
+        crs = known_system(self.path.name, file.crs and file.crs.to_wkt(), plane)
+        x, y = np.nan_to_num(in_system(plane, xy, crs), nan=1e30, posinf=1e30, neginf=1e30).T
+        if crs and CRS(crs).is_geographic:
+            west = min(file.bounds.left, file.bounds.right)
+            x = np.where(np.abs(x) < 1e30, (x - west) % 360 + west, x)
+        a, b, c, d, e, f = (~file.transform)[:6]
+        return np.array([a * x + b * y + c, d * x + e * y + f])
+
+    def pixel_at(self, plane: Plane, xy: np.ndarray) -> tuple[float, np.ndarray]:
+        """The side and a corner of the pixel at a point, in plane metres."""
+        with self.opened() as file:
+            placed = self._placed(file, plane, xy + _STEP_METRES * np.eye(3, 2, -1))
+        metres = np.linalg.pinv((placed[:, 1:] - placed[:, :1]) / _STEP_METRES)
+        side = float(f"{np.sqrt(abs(np.linalg.det(metres))):.6g}")
+        return side, xy - metres @ (placed[:, 0] % 1)
+
     def read(self, plane: Plane, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At plane metres (point, 2): (band, point) values, or NaN, and which lie off it."""
         with self.opened() as file:
-            crs = known_system(self.path.name, file.crs and file.crs.to_wkt(), plane)
-            x, y = np.nan_to_num(in_system(plane, xy, crs), nan=1e30, posinf=1e30, neginf=1e30).T
-            if crs and CRS(crs).is_geographic:
-                west = min(file.bounds.left, file.bounds.right)
-                x = np.where(np.abs(x) < 1e30, (x - west) % 360 + west, x)
-            a, b, c, d, e, f = (~file.transform)[:6]
-            column, row = np.floor([a * x + b * y + c, d * x + e * y + f])
+            column, row = np.floor(self._placed(file, plane, xy))
             on = (column >= 0) & (column < file.width) & (row >= 0) & (row < file.height)
             values = np.full((len(self.bands), len(xy)), np.nan)
             values[:, on] = self._pixels(file, row[on].astype(np.int64), column[on].astype(np.int64))
         return np.where(np.isfinite(values), values, np.nan), ~on
 
     def _pixels(self, file: Any, row: np.ndarray, column: np.ndarray) -> np.ndarray:
-        window = row // _WINDOW * file.width + column // _WINDOW
+        height, width = _WINDOW_IN_STRIPS if file.block_shapes[0][1] == file.width else _WINDOW_IN_TILES
+        window, status = row // height * file.width + column // width, self.path.stat()
+        version = (self.path, status.st_mtime_ns, status.st_size)
         values = np.empty((len(self.bands), len(row)))
         order = np.argsort(window, kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else ():
-            rows, columns = ((int(axis[own].min()), int(axis[own].max()) + 1) for axis in (row, column))
-            block = file.read(self.bands, window=(rows, columns), masked=True)
-            values[:, own] = (
-                block[:, row[own] - rows[0], column[own] - columns[0]].astype(float).filled(np.nan)
-            )
+            top, left = int(row[own[0]]) // height * height, int(column[own[0]]) // width * width
+            spans = (top, min(top + height, file.height)), (left, min(left + width, file.width))
+            block = _read(_Window(version, self.bands, spans, file))
+            values[:, own] = np.ma.filled(block[:, row[own] - top, column[own] - left].astype(float), np.nan)
         if len(self.bands) == 1:  # in a photograph, 255 is a colour
-            values[fill.are_fill(values, self._ordinary)] = np.nan
+            values[fill.are_fill(values, self._codes[0])] = np.nan
         scales, offsets = (
             np.take(each, np.subtract(self.bands, 1))[:, None] for each in (file.scales, file.offsets)
         )
