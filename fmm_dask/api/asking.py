@@ -135,7 +135,8 @@ def ask(
     if not analysis.draws_paths:
         refuse_leftovers(keywords, options)
     cluster = Cluster.from_keywords(keywords, options)
-    animals = [stored.animal(ids)] if Output.GRID in outputs else stored.animals(ids)
+    maps_one = Output.GRID in outputs and not analysis.outputs[Output.GRID].across
+    animals = [stored.animal(ids)] if maps_one else stored.animals(ids)
     if out is not None:
         check_destination(stored, animals, out)
     answers = [analysis.outputs[one] for one in outputs]

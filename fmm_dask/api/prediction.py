@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fmm_dask.analyses.base.subject import Subject
-from fmm_dask.analyses.habitat import BAND, of_fill, without_values
+from fmm_dask.analyses.selection.layers import BAND, of_fill, without_values
 from fmm_dask.api.asking import MOST_ROWS, check_destination, refuse_too_many, systems_of
 from fmm_dask.api.computing import Cluster, warn
 from fmm_dask.api.types import Duration, FilePath, Ids, Rasters, Times

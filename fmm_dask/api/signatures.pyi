@@ -48,11 +48,12 @@ class Analyses:
             out: FilePath | None = None) -> pandas.DataFrame:
         """List the fitted fixes, each with its outlier probability."""
     def habitat(self, raster: FilePath | Sequence[FilePath], *, band: int | None = None,
-            values: str | None = None, rest_speed: float | None = None, max_gap: Duration | None = None,
-            periods: Table | None = None, start: Instant | None = None, end: Instant | None = None,
-            timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
-            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
-        """Read a raster along the paths, beside what each home range offers."""
+            values: str | Sequence[str] | None = None, rest_speed: float | None = None,
+            max_gap: Duration | None = None, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
+            seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Give the time spent in each habitat, beside what each home range offers."""
     def home_range(self, *, cell_size: float | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
@@ -74,6 +75,13 @@ class Analyses:
             seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate activity by the hour of local solar time."""
+    def selection(self, raster: FilePath | Sequence[FilePath], *, band: int | None = None,
+            values: str | Sequence[str] | None = None, groups: Groups | None = None,
+            cell_size: float | None = None, population: bool = False, periods: Table | None = None,
+            start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Estimate each animal's long-run preference for several rasters at once."""
     def speed(self, *, every: Duration | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,

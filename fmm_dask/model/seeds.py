@@ -25,6 +25,7 @@ class Stream(IntEnum):
     HABITAT = 33
     SCOUT = 34
     OCCURRENCE = 35
+    SELECTION = 47
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

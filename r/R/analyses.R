@@ -89,6 +89,15 @@ fmm_rhythm <- function(run, ..., periods = NULL, start = NULL, end = NULL,
       timezone = timezone, samples = samples, seed = seed, ...))
 }
 
+fmm_selection <- function(run, raster, groups = NULL, as = c("table", "grid"), ...,
+    band = NULL, values = NULL, cell_size = NULL, population = NULL, periods = NULL,
+    start = NULL, end = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("selection", match.arg(as), run, list(raster = raster, band = band,
+      values = values, groups = groups, cell_size = cell_size, population = population,
+      periods = periods, start = start, end = end, timezone = timezone, samples = samples,
+      seed = seed, ...))
+}
+
 fmm_speed <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
     timezone = NULL, samples = NULL, seed = NULL) {
   from_run("speed", "table", run, list(every = every, periods = periods, start = start,

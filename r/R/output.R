@@ -36,8 +36,8 @@ read_grid <- function(file) {
   if (!requireNamespace("terra", quietly = TRUE)) fail('A grid needs terra: install.packages("terra").')
   stored <- terra::rast(file)
   # Into memory, since the file is about to go.
-  terra::rast(stored, vals = terra::values(stored),
-              names = if (terra::nlyr(stored) > 1) names(stored) else "probability")
+  named <- terra::nlyr(stored) > 1 || names(stored) == "relative use"
+  terra::rast(stored, vals = terra::values(stored), names = if (named) names(stored) else "probability")
 }
 
 # Has a command write its result to a file, and reads that. With the user's own `out`, only writes.

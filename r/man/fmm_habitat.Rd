@@ -2,9 +2,9 @@
 \encoding{UTF-8}
 \name{fmm_habitat}
 \alias{fmm_habitat}
-\title{Read a raster along the paths, beside what each home range offers}
+\title{Give the time spent in each habitat, beside what each home range offers}
 \description{
-Read a raster along the paths, beside what each home range offers.
+Give the time spent in each habitat, beside what each home range offers.
 }
 \usage{
 fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
@@ -16,14 +16,14 @@ fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
 \item{raster}{A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see. Repeatable.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{band}{The raster's band, counted from 1, if it has several.}
-\item{values}{What the raster holds. Default: classes, if it has 50 whole values or fewer about the tracks.}
+\item{values}{What the rasters hold, or with commas what each does. Default: classes, if it has 50 whole values or fewer about the tracks.}
 \item{rest_speed}{In m/s; slower is rest. Default: to suit the animal.}
 \item{max_gap}{Leave out the time in longer gaps between fixes.}
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
-\item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
+\item{samples}{Path draws, at least 40. Default: 200, or fewer for a long track, which may also get fewer than are asked for.}
 \item{seed}{Seed of the draws. Default: 0.}
 }
 \value{
@@ -35,9 +35,9 @@ A data frame.
 \item{\code{class}}{The raster's value, if it holds classes.}
 \item{\code{class_name}}{Its name, if a file beside the raster names the classes.}
 \item{\code{share}}{The share of that state's time in the class. With 95 \% limits.}
-\item{\code{mean}}{The mean along the path, if the raster holds numbers. With 95 \% limits.}
-\item{\code{at_fixes}}{The share or mean at the times of the fixes alone.}
-\item{\code{available}}{The share or mean over the 95 \% home range, if the animal is resident.}
+\item{\code{mean}}{The mean over that time, if the raster holds numbers. With 95 \% limits.}
+\item{\code{at_fixes}}{The share or mean at the times of the fixes, each of which counts the same.}
+\item{\code{available}}{The share or mean over the 95 \% home range, if the animal is resident. With 95 \% limits.}
 \item{\code{ratio}}{The share over what is available. With 95 \% limits.}
 \item{\code{points}}{The drawn positions behind the row.}
 \item{\code{points_off_raster}}{Those that lie off the raster, and are left out.}

@@ -12,7 +12,7 @@ fmm_population(run, groups = NULL, ..., every = NULL, rest_speed = NULL, periods
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
-\item{groups}{A table with the columns id and group. It adds each group's figures, and their ratios.}
+\item{groups}{A table with the columns id and group. It adds each group's figures, and compares them.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{every}{Duration of every animal's step, such as 2h. Default: the median of their fix intervals.}
 \item{rest_speed}{In m/s; slower is rest. Default: to suit the animal.}

@@ -121,7 +121,13 @@ def test_the_deer_favours_forest(shared, on, tmp_path):
     found = run.habitat(shared / "habitat/forest.tif", samples=40, **on)
     forest = found.set_index(["state", "class"]).loc["all", 1]
     assert forest.at_fixes == pytest.approx(0.32, abs=0.03)
+    assert forest.share == pytest.approx(0.32, abs=0.03)
     assert forest.share > forest.available > 0.08
+    assert forest.ratio_lower < forest.share_lower / forest.available < forest.ratio
+    [selected] = run.selection(shared / "habitat/forest.tif", **on).itertuples()
+    assert (
+        0 < selected.coefficient_lower < 0.548 < selected.coefficient_upper
+    )  # amt's, against the convex hull
     # The collar was silent for 164 of the 394 days.
     assert "lies in long gaps" in " ".join(found.attrs["warnings"])
     assert "lies in long gaps" in " ".join(format_summary(run.summary()).split())

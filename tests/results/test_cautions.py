@@ -95,7 +95,7 @@ def test_every_table(run, on, logged, name, tmp_path, unconverged):
     draws = {"samples": 40} | on if name in ANALYSES and ANALYSES[name].draws_paths else {}
     pools = name in ANALYSES and ANALYSES[name].answer.across
     asked = {"id": None if pools else "gappy"} | ({"within": 1} if name == "contacts" else {})
-    if name == "habitat":
+    if name in ("habitat", "selection"):
         asked["raster"], everywhere = tmp_path / "cover.tif", rasterio.Affine(2e7, 0, -1e7, 0, -2e7, 1e7)
         with rasterio.open(asked["raster"], "w", "GTiff", 1, 1, 1, None, everywhere, "uint8") as raster:
             raster.write(np.ones((1, 1, 1), np.uint8))

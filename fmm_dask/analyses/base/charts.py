@@ -77,6 +77,12 @@ def band(x: np.ndarray, limits: np.ndarray) -> Mark:
     return Mark("band", x, limits, "95 % interval", SKY, opacity=0.35)
 
 
+def with_whiskers(x: np.ndarray, estimates: np.ndarray, label: str, colour: str = BLUE) -> list[Mark]:
+    """From (3, point) estimates and their limits."""
+    points = Mark("points", x, estimates[0], label, colour, size=5, tips={label: estimates})
+    return [Mark("whiskers", x, estimates[1:], colour=colour), points]
+
+
 def average() -> Mark:
     return Mark("rule", y=np.ones(1), label="Track's average", colour=GREY, size=0.8)
 

@@ -22,7 +22,7 @@ class Output(Enum):
     TABLE = (".csv", ".parquet")
     POINTS = (".csv", ".parquet", ".geojson", ".gpkg")  # a table with x and y
     CONTOURS = (".geojson", ".gpkg")  # a table with a geometry
-    GRID = (".tif", ".tiff", ".nc")  # a dataset of one animal
+    GRID = (".tif", ".tiff", ".nc")  # a dataset of one animal, or with `across` of all
 
 
 class Purpose(Enum):

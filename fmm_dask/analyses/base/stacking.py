@@ -36,10 +36,11 @@ def _regridded(dataset: "xr.Dataset", edges: dict[str, np.ndarray], size: float)
     return result.assign_attrs(cell_size_xy=size, cell_size_m=dataset.attrs["cell_size_m"] * size / old)
 
 
-def stacked(grids: Mapping[Any, "xr.Dataset"]) -> "xr.Dataset":
-    """On the finest of their cells, if there is room. Numbers that differ by period become variables."""
-    import xarray as xr
-
+def _on_one_grid(grids: Mapping[Any, "xr.Dataset"]) -> list["xr.Dataset"]:
+    """That of the finest cells, if there is room."""
+    first, *others = grids.values()
+    if all(np.array_equal(one[axis], first[axis]) for one in others for axis in "xy"):
+        return [one.copy() for one in grids.values()]
     size = min(one.attrs["cell_size_xy"] for one in grids.values())
     bounds = {}
     for axis in "xy":
@@ -51,7 +52,14 @@ def stacked(grids: Mapping[Any, "xr.Dataset"]) -> "xr.Dataset":
         axis: low + size * np.arange(math.ceil(round((high - low) / size, 6)) + 1)
         for axis, (low, high) in bounds.items()
     }
-    parts = [_regridded(one, edges, size) for one in grids.values()]
+    return [_regridded(one, edges, size) for one in grids.values()]
+
+
+def stacked(grids: Mapping[Any, "xr.Dataset"]) -> "xr.Dataset":
+    """Numbers that differ by period become variables."""
+    import xarray as xr
+
+    parts = _on_one_grid(grids)
     numbers = [name for name, value in parts[0].attrs.items() if not isinstance(value, str)]
     own = [name for name in numbers if not name.startswith("cell_size")]
     for part in parts:

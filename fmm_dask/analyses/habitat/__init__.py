@@ -1,34 +1,35 @@
-"""Habitat: a raster read along the paths, beside what each home range offers."""
+"""Habitat: the time that each animal spent in it, beside what its home range offers."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fmm_dask.analyses import bouts, home_range
+from fmm_dask.analyses.base import charts
+from fmm_dask.analyses.base.charts import Chart
 from fmm_dask.analyses.base.columns import ID, Column, Values, by_column, estimated, frame
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
-from fmm_dask.analyses.base.options import REST_SPEED, Option, duration, whole
+from fmm_dask.analyses.base.options import REST_SPEED, Option, duration
 from fmm_dask.analyses.base.subject import Study, Subject
-from fmm_dask.analyses.base.words import amount
-from fmm_dask.analyses.habitat import tallies
+from fmm_dask.analyses.habitat import offer, tallies, use
 from fmm_dask.analyses.habitat.tallies import STATES, Tally
+from fmm_dask.analyses.habitat.use import Amount, Use
+from fmm_dask.analyses.selection import layers, sample
+from fmm_dask.analyses.selection.layers import LEFT_OUT, Layer, without_values
 from fmm_dask.errors import InputError
-from fmm_dask.files import fill
 from fmm_dask.inference.periods import NOTABLE_GAP_SHARE
-from fmm_dask.inference.settings import one_of
-from fmm_dask.model.limits import mean_with_limits
+from fmm_dask.model.limits import with_limits
 from fmm_dask.model.seeds import Stream
 
 if TYPE_CHECKING:
-    from fmm_dask.geo.rasters import Raster
+    import pandas as pd
 
-_LATTICE = 100
-_NOTABLE = 0.03
-_LEFT_OUT = "They are left out."
+_LIMITS = np.array([0.025, 0.975])
+_QUANTILES = (np.arange(200) + 0.5) / 200
+_UNKNOWN = np.full(3, np.nan)
 _COUNTS = (
     Column("points", "The drawn positions behind the row.", kind="count"),
     Column("points_off_raster", "Those that lie off the raster, and are left out.", kind="count"),
@@ -41,51 +42,22 @@ _COLUMNS = (
     Column("class", "The raster's value, if it holds classes."),
     Column("class_name", "Its name, if a file beside the raster names the classes.", kind="text"),
     estimated("share", "The share of that state's time in the class."),
-    estimated("mean", "The mean along the path, if the raster holds numbers."),
-    Column("at_fixes", "The share or mean at the times of the fixes alone."),
-    Column("available", "The share or mean over the 95 % home range, if the animal is resident."),
+    estimated("mean", "The mean over that time, if the raster holds numbers."),
+    Column("at_fixes", "The share or mean at the times of the fixes, each of which counts the same."),
+    estimated("available", "The share or mean over the 95 % home range, if the animal is resident."),
     estimated("ratio", "The share over what is available."),
     *_COUNTS,
 )
 
 
-class _Layer(NamedTuple):
-    name: str
-    raster: "Raster"
-    classes: bool
+class _Found(NamedTuple):
+    """Of one animal and raster."""
 
-    def lookup(self, subject: Subject) -> tallies.Lookup:
-        return partial(self.raster.lookup, subject.track.plane)
-
-
-class _Use(NamedTuple):
-    used: Tally
-    at_fixes: Tally
-    available: Tally | None
-
-
-def _holds_classes(raster: "Raster", subjects: list[Subject]) -> bool:
-    """As `--values` says, or as it looks about the tracks."""
-    from fmm_dask.geo.layers import lattice
-    from fmm_dask.geo.rasters import MOST_CLASSES, look_like_classes
-
-    seen = []
-    for subject in subjects:
-        about = lattice(np.array([subject.believed.min(0), subject.believed.max(0)]), _LATTICE)
-        seen.append(raster.lookup(subject.track.plane, np.vstack([subject.believed, about]))[0])
-    values, asked, name = np.concatenate(seen), subjects[0].option("values"), raster.path.name
-    if np.isnan(values).all():
-        raise InputError(f"{name} has no values where the animals were. Check its place and system.")
-    if asked == "classes" and (count := len(np.unique(values))) > 10 * MOST_CLASSES:
-        raise InputError(f"{name} has {count:,} values or more, too many for --values classes.")
-    return asked == "classes" if asked else look_like_classes(values)
-
-
-def _prepare(subjects: list[Subject]) -> dict[str, Any]:
-    from fmm_dask.geo.rasters import Raster
-
-    rasters = Raster.by_name(subjects[0].option("raster"), subjects[0].option("band"))
-    return {"layers": [_Layer(name, one, _holds_classes(one, subjects)) for name, one in rasters.items()]}
+    uses: list[Use]  # by state
+    points: np.ndarray  # (state, 3) as in a `Tally`
+    at_fixes: Tally | None = None
+    available: Tally | None = None
+    replicates: Tally | None = None  # of what is available, with one in the place of each state
 
 
 def _weights(subject: Subject) -> np.ndarray:
@@ -100,19 +72,32 @@ def _weights(subject: Subject) -> np.ndarray:
 
 def _count(subject: Subject) -> int:
     subject.once(_weights)
-    return bouts.draw_count(subject)
+    return sample.draw_count(subject)
 
 
-def _tallies(subject: Subject, draws: Draws) -> list[Tally]:
-    """Each layer's along the paths, and then each one's at the times of the fixes alone."""
-    resting, edges, found = bouts.at_rest(subject, draws), bouts.edges_of(subject), []
-    states = np.stack([np.ones_like(resting), resting, ~resting], axis=1)
-    fixes = np.unique(subject.clock.scaled(subject.track.times[subject.fixes]))
-    for times, weights in ((subject.probes, subject.once(_weights)), (fixes, 1.0)):
-        cell = (edges.searchsorted(times, side="right") - 1).clip(max=len(edges) - 2)
-        for layer in subject.option("layers"):
-            values, off = layer.lookup(subject)(draws.at(times))
-            found.append(tallies.tally(values, off, states[..., cell] * weights, layer.classes))
+def _states_at(subject: Subject, draws: Draws, times: np.ndarray) -> np.ndarray:
+    """(draw, state, time) in the order of `STATES`."""
+    edges = bouts.edges_of(subject)
+    resting = bouts.at_rest(subject, draws)[
+        :, (edges.searchsorted(times, side="right") - 1).clip(max=len(edges) - 2)
+    ]
+    return np.stack([np.ones_like(resting), resting, ~resting], axis=1)
+
+
+def _states(subject: Subject, draws: Draws) -> np.ndarray:
+    """(draw, state, fix) how far each fix of the sample counts."""
+    return (
+        _states_at(subject, draws, sample.sample_of(subject).times) * sample.in_state(subject, draws)[:, None]
+    )
+
+
+def _at_fixes(subject: Subject, draws: Draws) -> list[Tally]:
+    times = np.unique(subject.clock.scaled(subject.track.times[subject.fixes]))
+    weights = _states_at(subject, draws, times) * 1.0
+    found = []
+    for layer in subject.option("layers"):
+        values, off = layer.lookup(subject)(draws.at(times))
+        found.append(tallies.tally(values, off, weights, bool(layer.classes)))
     return found
 
 
@@ -120,44 +105,85 @@ def _joined(subject: Subject, parts: list[list[Tally]]) -> list[Tally]:
     return [tallies.joined(list(own)) for own in zip(*parts, strict=True)]
 
 
-_USED = Statistic(_tallies, _joined, _count, pilots=(bouts.criterion,))
+_STATES = Statistic(_states, count=_count, pilots=(bouts.criterion,))
+_AT_FIXES = Statistic(_at_fixes, _joined, _count, pilots=(bouts.criterion,))
 
 
-def _uses(subject: Subject) -> list[_Use]:
-    layers, regions, found = subject.option("layers"), home_range.regions(subject), []
-    for number, layer in enumerate(layers):
-        rng = subject.generator(Stream.HABITAT)
-        available = tallies.available(regions, layer.lookup(subject), layer.classes, rng)
-        used, at_fixes = subject[_USED][number :: len(layers)]
-        found.append(_Use(used, at_fixes, available))
+def _offers(
+    subject: Subject, positions: np.ndarray, weights: np.ndarray
+) -> list[tuple[Tally | None, Tally | None]]:
+    """For each layer, what is available and its replicates."""
+    lookups = [(layer.lookup(subject), bool(layer.classes)) for layer in subject.option("layers")]
+    if (regions := home_range.regions(subject)) is None:
+        return [(None, None)] * len(lookups)
+    crossings, rng = subject.once(home_range.home_range).crossings[0], subject.generator(Stream.HABITAT, 1)
+    replicates = offer.replicates(
+        regions, positions, weights, lookups, sample.cosines(subject) + 1, crossings, rng
+    )
+    available = [tallies.available(regions, *lookup, subject.generator(Stream.HABITAT)) for lookup in lookups]
+    return list(zip(available, replicates, strict=True))
+
+
+def _found(subject: Subject) -> list[_Found]:
+    own, states = subject.option("layers"), subject[_STATES]
+    if states is None or not states.any():
+        return [_Found([Use({}, 0.0)] * len(STATES), np.zeros((len(STATES), 3), int))] * len(own)
+    weights, xy = sample.sample_of(subject).weights, sample.positions(subject)
+    times = weights[:, None] * states.transpose(1, 2, 0)
+    in_gaps = max(1 - weights.sum() / subject.once(_weights).sum(), 0.0)
+    around, found = use.neighbourhoods(xy, subject.generator(Stream.HABITAT, 2)), []
+    barred = np.zeros(xy.shape[:2], bool)
+    if subject.barrier is not None:
+        barred = subject.barrier.covers(around.reshape(-1, 2)).reshape(barred.shape)
+    offers = _offers(subject, xy[:, 0], times[0].mean(1))
+    for layer, at_fixes, offered in zip(own, subject[_AT_FIXES], offers, strict=True):
+        values, off = layer.lookup(subject)(xy)
+        nearby = np.where(barred, np.nan, layer.lookup(subject)(around)[0])
+        uses = use.uses(values, nearby, times, bool(layer.classes), in_gaps, sample.cosines(subject))
+        points = ((times[:, None] > 0) & layers.missing(values, off)).sum((2, 3))
+        found.append(_Found(uses, points, at_fixes, *offered))
     return found
 
 
-def _result(subject: Subject) -> list[_Use]:
-    return subject.once(_uses)
+def _result(subject: Subject) -> list[_Found]:
+    return subject.once(_found)
 
 
-def _estimate(tally: Tally, key: float | None, state: int) -> np.ndarray:
-    draws = tally.means(key)[:, state]
-    return np.full(3, np.nan) if np.isnan(draws).all() else mean_with_limits(draws[~np.isnan(draws)])
+def _mean(tally: Tally | None, key: float | None, state: int) -> float:
+    draws = np.full(1, np.nan) if tally is None else tally.means(key)[:, state]
+    return np.nan if np.isnan(draws).all() else float(np.nanmean(draws))
 
 
-def _rows(study: Study, layer: _Layer, uses: Sequence[_Use]) -> Values:
+def _amounts(found: _Found, key: float | None, used: Amount) -> Values:
+    """What was used, what was available, and for a class their ratio."""
+    is_share, offered = key is not None, _mean(found.available, key, 0)
+    lower, upper = used.quantiles(_LIMITS, is_share)
+    estimate = np.array([used.mean, min(lower, used.mean), max(upper, used.mean)])
+    available = ratio = _UNKNOWN
+    if found.replicates is not None and not np.isnan(offered):
+        draws = offer.draws(offered, found.replicates.means(key)[0], is_share)
+        available = with_limits(draws, np.array(offered))
+        if is_share and offered:
+            ratios = used.quantiles(_QUANTILES, is_share)[:, None] / draws[draws > 0]
+            ratio = with_limits(ratios.ravel(), np.array(used.mean / offered))
+    own = {"class": key, "share": estimate, "ratio": ratio} if is_share else {"mean": estimate}
+    return own | {"available": available}
+
+
+def _rows(study: Study, layer: Layer, animals: Sequence[_Found]) -> Values:
     """Every animal has a row for every class that any of them used or was offered."""
-    rows = []
-    keys = {key for used, _, offered in uses for tally in (used, offered) if tally for key in tally.totals}
-    for subject, (used, at_fixes, available) in zip(study.subjects, uses, strict=True):
+    rows: list[Values] = []
+    keys: set[float | None] = set() if layer.classes else {None}
+    for found in animals:
+        keys.update(key for key, amount in found.uses[0].amounts.items() if amount.mean > 0)
+        keys.update(key for tally in (found.at_fixes, found.available) if tally for key in tally.totals)
+    for subject, found in zip(study.subjects, animals, strict=True):
         for state, name in enumerate(STATES):
+            counts = {one.name: n for one, n in zip(_COUNTS, found.points[state], strict=True)}
             for key in sorted(keys, key=lambda key: key or 0):
-                estimate = _estimate(used, key, state)
-                offered = np.nan if available is None else available.means(key)[0, 0]
-                row = {"id": subject.id, "raster": layer.name, "state": name, "available": offered}
-                if layer.classes:
-                    row |= {"class": key, "share": estimate, "ratio": estimate / (offered or np.nan)}
-                else:
-                    row["mean"] = estimate
-                row["at_fixes"] = _estimate(at_fixes, key, state)[0]
-                rows.append(row | {one.name: n for one, n in zip(_COUNTS, used.points[state], strict=True)})
+                row: Values = {"id": subject.id, "raster": layer.name, "state": name}
+                row["at_fixes"] = _mean(found.at_fixes, key, state)
+                rows.append(row | _amounts(found, key, found.uses[state].of(key)) | counts)
     values = by_column(rows)
     if layer.classes and rows and (values["class"] % 1 == 0).all():
         values["class"] = values["class"].astype(np.int64)
@@ -166,112 +192,69 @@ def _rows(study: Study, layer: _Layer, uses: Sequence[_Use]) -> Values:
     return values
 
 
-def _table(study: Study, uses: list[list[_Use]]) -> tuple[Any, list[Notice]]:
+def _table(study: Study, animals: list[list[_Found]]) -> tuple[Any, list[Notice]]:
     import pandas as pd
 
-    layers = study.options["layers"]
-    each = zip(layers, zip(*uses, strict=True), strict=True)
+    own = study.options["layers"]
+    each = zip(own, zip(*animals, strict=True), strict=True)
     table = pd.concat([frame(_COLUMNS, _rows(study, *one)) for one in each], ignore_index=True)
     names = [name for column in _COLUMNS for name in column.names if name in table]
-    return table[names], [notice for layer in layers for notice in of_fill(layer.raster)]
-
-
-def of_fill(raster: "Raster") -> Iterator[Notice]:
-    if len(fills := raster.fills()):
-        yield Notice(
-            "fill value",
-            "{name} holds {value}, far from its other values, and that was taken to mean no data. If it is a "
-            "real value, recode it in a GIS.",
-            name=raster.path.name,
-            value=fill.in_words(fills),
-        )
-
-
-def without_values(what: str, counts: np.ndarray, outcome: str) -> Iterator[Notice]:
-    """From the `counts` of all points, of those off the raster, and of those on no data."""
-    points, *missed = counts
-    parts = [
-        f"{count:,} ({amount(100 * count / points)} %) are {where}"
-        for where, count in zip(("off the raster", "on no data"), missed, strict=True)
-        if count
-    ]
-    if parts:
-        text = "Of {points:,} {what}, {parts}. {outcome}"
-        yield Notice("no value", text, points=points, what=what, parts=" and ".join(parts), outcome=outcome)
-
-
-def _of_blur(used: Tally, at_fixes: Tally, of: str) -> Iterator[Notice]:
-    """The paths know nothing of the habitat, so between sparse fixes they spill out of small patches."""
-    for key in used.totals:
-        (mean, lower, upper), seen = _estimate(used, key, 0), _estimate(at_fixes, key, 0)[0]
-        if abs(seen - mean) > _NOTABLE * (1 if key is not None else abs(mean)) and not lower <= seen <= upper:
-            yield Notice(
-                "blurred habitat",
-                "At the fixes {what} is {seen}, and along the paths {mean}. Paths are drawn without regard "
-                "to habitat, which blurs patches that are small beside a step. If the fixes are evenly "
-                "spread in time, prefer at_fixes.",
-                what=("the mean" if key is None else f"the share of class {key:g}") + of,
-                seen=amount(seen),
-                mean=amount(mean),
-            )
-            return
+    return table[names], layers.of_fills(study)
 
 
 def _notices(subject: Subject) -> Iterator[Notice]:
-    layers, uses = subject.option("layers"), subject.once(_uses)
-    which = [f" for {layer.name}" if len(layers) > 1 else "" for layer in layers]
-    for of, (used, _, available) in zip(which, uses, strict=True):
-        yield from without_values(f"drawn positions{of}", used.points[0], _LEFT_OUT)
-        if available is not None:
-            yield from without_values(f"points in its home range{of}", available.points[0], _LEFT_OUT)
-    weights = subject.once(_weights)
-    if weights.any() and (share := np.average(subject.in_gaps, weights=weights)) > NOTABLE_GAP_SHARE:
+    own, results = subject.option("layers"), _result(subject)
+    if results[0].at_fixes is None:
+        yield Notice("no fixes to read", "It has no usable fix in this time, so its habitat is unknown.")
+        return
+    for layer, found in zip(own, results, strict=True):
+        of = f" for {layer.name}" if len(own) > 1 else ""
+        yield from without_values(f"drawn positions{of}", found.points[0], LEFT_OUT)
+        if found.available is not None:
+            yield from without_values(f"points in its home range{of}", found.available.points[0], LEFT_OUT)
+    if (share := np.average(subject.in_gaps, weights=subject.once(_weights))) > NOTABLE_GAP_SHARE:
         yield Notice(
             "long gaps",
-            "{percent:.0f} % of the time lies in long gaps, where the paths are the model's guess. --max-gap "
-            "leaves those out.",
+            "{percent:.0f} % of the time lies in long gaps, where its habitat is taken to be as at other "
+            "times. --max-gap leaves those out.",
             percent=100 * share,
         )
-    else:
-        for of, use in zip(which, uses, strict=True):
-            yield from _of_blur(use.used, use.at_fixes, of)
     yield from bouts.notices(subject)
-    if uses[0].available is None:
+    if results[0].available is None:
         yield Notice("not resident", "It is not resident, so it has no home range to say what is available.")
 
 
-BAND = Option("band", "N", "The raster's band, counted from 1, if it has several.", whole(1, 65_535), int)
-_OPTIONS = (
-    Option(
-        "raster",
-        "FILE",
-        "A GeoTIFF or an ASCII grid in any coordinate system, which every worker can see. Repeatable.",
-        lambda flag, value: value,
-        required=True,
-        leading=True,
-        repeated=True,
-        annotation="FilePath",
-    ),
-    BAND,
-    Option(
-        "values",
-        "classes|numbers",
-        "What the raster holds. Default: classes, if it has 50 whole values or fewer about the tracks.",
-        lambda flag, value: one_of(flag, value, ("classes", "numbers")),
-    ),
-    REST_SPEED,
-    Option(
-        "max_gap", "TIME", "Leave out the time in longer gaps between fixes.", duration, annotation="Duration"
-    ),
+def _chart(subject: Subject, table: "pd.DataFrame") -> list[Chart]:
+    found = []
+    for _, rows in table[table.state == STATES[0]].groupby("raster", sort=False):
+        is_share = "share" in rows and rows.share.notna().any()
+        used = charts.estimate_of(rows, "share" if is_share else "mean")
+        places = np.arange(1, len(rows) + 1)
+        marks = [
+            *charts.with_whiskers(places - 0.1, used, "Used"),
+            *charts.with_whiskers(
+                places + 0.1, charts.estimate_of(rows, "available"), "Available", charts.GREY
+            ),
+        ]
+        labels = ("Class, in rising order", "Share") if is_share else ("", "Mean of the raster")
+        found.append(Chart("habitat", *labels, marks))
+    return found
+
+
+_MAX_GAP = Option(
+    "max_gap", "TIME", "Leave out the time in longer gaps between fixes.", duration, annotation="Duration"
 )
+_NEEDS = (sample.DRAWN, _STATES, _AT_FIXES, home_range.POSITIONS)
 register(
     Analysis(
         "habitat",
-        "Read a raster along the paths, beside what each home range offers.",
-        {Output.TABLE: Answer(_result, (_USED, home_range.POSITIONS), _COLUMNS, _notices, _table)},
-        _OPTIONS,
-        purpose=Purpose.WHERE,
-        example="--raster cover.tif",
-        prepare=_prepare,
+        "Give the time spent in each habitat, beside what each home range offers.",
+        {Output.TABLE: Answer(_result, _NEEDS, _COLUMNS, _notices, _table)},
+        (*layers.OPTIONS, REST_SPEED, _MAX_GAP),
+        sample.SAMPLES,
+        Purpose.WHERE,
+        "--raster cover.tif",
+        _chart,
+        prepare=layers.prepare,
     )
 )

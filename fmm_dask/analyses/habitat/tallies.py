@@ -1,21 +1,15 @@
-"""The time that path draws spend in each class of a raster, or its mean value along them.
+"""The weighted share of some points that lie in each class of a raster, or their mean value."""
 
-    share(class) = integral of [value(path(t)) = class] dt / integral of [path(t) has a value] dt
-
-The integrals are midpoint sums over cells of time.
-"""
-
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fmm_dask.analyses.occurrence.density import Regions
+from fmm_dask.analyses.selection.estimate import Lookup
+from fmm_dask.analyses.selection.layers import missing
 
 STATES = ("all", "rest", "travel")
 _AVAILABLE_POINTS = 200_000
-
-Lookup = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # points to values, and which are off the map
 
 
 class Tally(NamedTuple):
@@ -39,8 +33,7 @@ def tally(values: np.ndarray, off: np.ndarray, weights: np.ndarray, classes: boo
     totals: dict[float | None, np.ndarray] = {None: total(np.where(known, values, 0))}
     if classes:
         totals = {float(one): total(values == one) for one in np.unique(values[known])}
-    kinds = (np.ones_like(off), off, ~known & ~off)
-    points = np.column_stack([((weights > 0) & kind[:, None]).sum((0, 2)) for kind in kinds])
+    points = np.column_stack([((weights > 0) & kind[:, None]).sum((0, 2)) for kind in missing(values, off)])
     return Tally(totals, total(known), points)
 
 

@@ -72,37 +72,45 @@ def contours(subject: Subject, regions: Regions) -> Values:
     }
 
 
-def grid_dataset(subject: Subject, probability: np.ndarray, regions: Regions, meaning: str) -> "xr.Dataset":
-    """From probabilities on the plane's own grid, which are regridded where that is not the user's."""
+def placed(
+    plane: Plane, centres: Any, name: str, values: np.ndarray, meaning: str, attrs: dict[str, Any]
+) -> "xr.Dataset":
+    """(y, x) values by the CF conventions, at the `centres` of cells along the user's x and y."""
     import xarray as xr
 
+    units = "m" if plane.unit_metres == 1 else f"{plane.unit_metres!r} m"
+    coords: dict[str, Any] = {
+        axis: (axis, own, {"standard_name": f"projection_{axis}_coordinate", "units": units})
+        for axis, own in zip("xy", centres, strict=True)
+    }
+    described = {"long_name": meaning, "units": "1"}
+    if plane.crs is not None:
+        from pyproj import CRS
+
+        coords["crs"], described["grid_mapping"] = ((), 0, CRS(plane.crs).to_cf()), "crs"
+    attrs = {"Conventions": "CF-1.11", "source": f"fmm-dask {__version__}"} | attrs
+    dataset = xr.Dataset({name: (("y", "x"), values, described)}, coords, attrs)
+    for coordinate in dataset.coords.values():
+        coordinate.encoding["_FillValue"] = None  # CF forbids one, and xarray would add it
+    return dataset
+
+
+def grid_dataset(subject: Subject, probability: np.ndarray, regions: Regions, meaning: str) -> "xr.Dataset":
+    """From probabilities on the plane's own grid, which are regridded where that is not the user's."""
     plane, size = subject.track.plane, regions.grid.size
     if plane.fitted_on is None:
         centres, side = tuple(map(plane.to_user, regions.grid.centres())), size / plane.unit_metres
     else:
         grid, probability, size = regrid(regions.grid, probability, plane.to_user)
         centres, side = grid.centres(), grid.size
-    units = "m" if plane.unit_metres == 1 else f"{plane.unit_metres!r} m"
-    coords: dict[str, Any] = {
-        name: (name, values, {"standard_name": f"projection_{name}_coordinate", "units": units})
-        for name, values in zip("xy", centres, strict=True)
-    }
     areas = limited("area_km2", [("level", row / 1e6, {"units": "km2"}) for row in regions.area])
-    described = {"long_name": meaning, "units": "1"}
     attrs = {
-        "Conventions": "CF-1.11",
-        "source": f"fmm-dask {__version__}",
         "id": subject.id,
         "cell_size_m": size / cell_scale(subject),
         "cell_size_xy": side,
         "probability_outside": regions.outside,
     }
-    if plane.crs is not None:
-        from pyproj import CRS
-
-        coords["crs"], described["grid_mapping"] = ((), 0, CRS(plane.crs).to_cf()), "crs"
-    variables = {"probability": (("y", "x"), probability, described)} | areas
-    dataset = xr.Dataset(variables, coords | {"level": LEVELS}, attrs)
-    for coordinate in dataset.coords.values():
-        coordinate.encoding["_FillValue"] = None  # CF forbids one, and xarray would add it
+    dataset = placed(plane, centres, "probability", probability, meaning, attrs)
+    dataset = dataset.assign(areas).assign_coords(level=np.array(LEVELS))
+    dataset["level"].encoding["_FillValue"] = None
     return dataset

@@ -163,10 +163,10 @@ def _checked_groups(flag: str, value: Any) -> dict[str, str]:
     return read_groups(value)
 
 
-_GROUPS = Option(
+GROUPS = Option(
     "groups",
     "FILE",
-    "A table with the columns id and group. It adds each group's figures, and their ratios.",
+    "A table with the columns id and group. It adds each group's figures, and compares them.",
     _checked_groups,
     leading=True,
     annotation="Groups",
@@ -182,7 +182,7 @@ POPULATION = register(
                 member, _NEEDS, pooling.COLUMNS, _notices, _table, takes_empty=True, contrast=_contrast
             )
         },
-        (_GROUPS, _EVERY, REST_SPEED),
+        (GROUPS, _EVERY, REST_SPEED),
         purpose=Purpose.PAPER,
         example="--groups sexes.csv",
         prepare=shared_options,

@@ -55,6 +55,19 @@ def groups_of(ids: list[str], given: dict[str, str] | None) -> dict[str, list[st
     return groups
 
 
+def of_groups(study: Study) -> Iterator[Notice]:
+    """Where the table of --groups and the run do not name the same animals."""
+    if (given := study.options.get("groups")) is None:
+        return
+    if ungrouped := [subject.id for subject in study.subjects if subject.id not in given]:
+        text = "--groups gives no group to {ids}, which count only in {everyone!r}."
+        yield Notice("no group", text, ids=listed(ungrouped), everyone=EVERYONE)
+    known = {entry.id for entry in study.entries}
+    if strangers := [name for name in given if name not in known]:
+        text = "--groups names animals that are not in the run: {ids}."
+        yield Notice("strangers", text, ids=listed(strangers))
+
+
 def _pooled(share: bool, seed: int, group: int, units: float, animals: list[Evidence]) -> Population | None:
     return (
         pool(animals, share, generator(seed, Stream.POPULATION, group), units) if len(animals) > 1 else None
@@ -170,14 +183,7 @@ class Pools:
             )
 
     def _of_groups(self) -> Iterator[Notice]:
-        if (given := self.study.options.get("groups")) is not None:
-            if ungrouped := [name for name in self.members if name not in given]:
-                text = "--groups gives no group to {ids}, which count only in {everyone!r}."
-                yield Notice("no group", text, ids=listed(ungrouped), everyone=EVERYONE)
-            known = {entry.id for entry in self.study.entries}
-            if strangers := [name for name in given if name not in known]:
-                text = "--groups names animals that are not in the run: {ids}."
-                yield Notice("strangers", text, ids=listed(strangers))
+        yield from of_groups(self.study)
         for group in self.groups:
             if few := [name for (own, name), pool in self.pools.items() if own == group and pool is None]:
                 text = "The group {group} has too few animals for an estimate of {what}."

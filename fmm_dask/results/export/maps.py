@@ -25,14 +25,18 @@ def suffix_of(out: str | os.PathLike) -> str:
     return Path(out).suffix.lower()
 
 
+def _mapped(dataset: "xr.Dataset") -> "xr.DataArray":
+    """The first variable that lies on the grid."""
+    return next(variable for variable in dataset.data_vars.values() if "x" in variable.dims)
+
+
 def _geotiff(dataset: "xr.Dataset", crs: str | None, keys: str) -> bytes:
     from rasterio import Affine, MemoryFile
 
-    size, (height, width) = dataset.attrs["cell_size_xy"], dataset.probability.shape[-2:]
-    bands = dataset.probability.to_numpy().reshape(-1, height, width)
-    names = (
-        dataset.period.to_numpy() if "period" in dataset.dims else [dataset.probability.attrs["long_name"]]
-    )
+    mapped = _mapped(dataset)
+    size, (height, width) = dataset.attrs["cell_size_xy"], mapped.shape[-2:]
+    bands = mapped.to_numpy().reshape(-1, height, width)
+    names = dataset.period.to_numpy() if "period" in dataset.dims else [mapped.attrs["long_name"]]
     west, north = float(dataset.x[0]) - size / 2, float(dataset.y[-1]) + size / 2
     layout = {
         "width": width,
@@ -40,6 +44,7 @@ def _geotiff(dataset: "xr.Dataset", crs: str | None, keys: str) -> bytes:
         "count": len(bands),
         "dtype": "float32",
         "compress": "deflate",
+        "nodata": np.nan if np.isnan(bands).any() else None,
     }
     placing = {"crs": crs, "transform": Affine(size, 0, west, 0, -size, north)}
     tags = {name: dataset.attrs[name] for name in ("id", "source", "warnings") if dataset.attrs.get(name)}
@@ -82,7 +87,7 @@ def write_grid(dataset: "xr.Dataset", crs: str | None, out: str | os.PathLike) -
         _write_geotiff(dataset, crs, Path(out).expanduser())
         return
     stream: Any = io.BytesIO()
-    dataset.to_netcdf(stream, engine="h5netcdf", encoding={"probability": {"zlib": True}})
+    dataset.to_netcdf(stream, engine="h5netcdf", encoding={_mapped(dataset).name: {"zlib": True}})
     with atomic_output(out) as draft:
         draft.write_bytes(stream.getvalue())
 

@@ -7,4 +7,6 @@ OF_THE_FIT = ("map", "coordinates", "kernel-probabilities", "posteriors", "trace
 
 
 def figure_names() -> tuple[str, ...]:
-    return (*OF_KERNELS, *OF_THE_FIT, *(one.command for one in ANALYSES.values() if one.chart))
+    """An analysis is drawn with its defaults, and so not if it requires an option."""
+    drawn = [one for one in ANALYSES.values() if one.chart and not any(own.required for own in one.options)]
+    return (*OF_KERNELS, *OF_THE_FIT, *(one.command for one in drawn))

@@ -1,0 +1,1 @@
+"""Habitat use and selection, against simulated truth."""
