@@ -70,8 +70,19 @@ def _analyses() -> None:
     density.occupancy(np.zeros((1, 2, 4)), np.ones(1), grid, rng)
 
 
+def _companions() -> None:
+    from fmm_dask.analyses.encounters.companions import bond, difference, drawing
+
+    times, rng = np.arange(8.0), np.random.default_rng(0)
+    apart, places = rng.normal(size=(4, 15, 2)), rng.normal(0, 1000, (2, 8, 2))
+    track = difference.difference(times, apart, places, times, 1.0, np.ones(8, bool))
+    found = bond.posterior(track, rng)
+    assert found is not None
+    drawing.offsets(found, times, 1, rng)
+
+
 # With two workers, the second starts on Argos once the first has compiled what that shares with GPS.
-_REHEARSALS = partial(_chain, GPS), _paths, _analyses, partial(_chain, ARGOS)
+_REHEARSALS = partial(_chain, GPS), _paths, _analyses, partial(_chain, ARGOS), _companions
 
 
 @once_for_this_code

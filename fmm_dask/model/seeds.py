@@ -19,6 +19,8 @@ class Stream(IntEnum):
     RANGE = 20
     POPULATION = 21
     OVERLAP = 22
+    COMPANIONS = 27
+    UTILISATION = 28
     BARRIER = 30
     EFFECTS = 31
     RHYTHM = 32

@@ -65,8 +65,7 @@ def _of_contacts(found: Pairs, distance: float) -> Iterator[Notice]:
     if chances[chances <= _LIKELY].sum() > max(_UNSURE * chances.sum(), 1):
         yield Notice(
             "unsure contacts",
-            "The paths are too uncertain to tell contacts within {metres:g} m from near misses. Each animal "
-            "is fitted alone, so a pair that travels together gets too little time in contact. A larger "
+            "The paths are too uncertain to tell contacts within {metres:g} m from near misses. A larger "
             "--within is surer.",
             metres=distance,
         )

@@ -1,6 +1,7 @@
 """The two rounds of `encounters`: each animal's range and envelope, then the pairs that those bring near."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,17 +12,21 @@ from fmm_dask.analyses.base import period
 from fmm_dask.analyses.base.draws import PILOT_DRAWS, Draws, Statistic, batches, draw
 from fmm_dask.analyses.base.subject import Call, Study, Subject
 from fmm_dask.analyses.encounters import overlap, proximity
+from fmm_dask.analyses.encounters.companions import bond, difference, drawing
 from fmm_dask.analyses.encounters.overlap import Use
 from fmm_dask.analyses.encounters.proximity import Contacts, Envelope
-from fmm_dask.analyses.encounters.space import Place
+from fmm_dask.analyses.encounters.space import Pairing, Place
 from fmm_dask.geo.ground import in_space
 from fmm_dask.inference.periods import tidy_interval
 from fmm_dask.model.seeds import Stream
 
 _STEPS_PER_INTERVAL = 8
 _MOST_STEPS = 500_000  # by default
+_DIFFERENCE_DRAWS = 80  # which judge a variance to about a tenth
+_DIFFERENCE_VALUES = 1_000_000  # draws times knots; a very long pair gets fewer draws
 
 Pair = tuple[int, int]  # animals go by their numbers
+Animals = tuple[Subject, Subject]
 
 
 class Party(NamedTuple):
@@ -108,18 +113,61 @@ def hours_together(one: Subject, other: Subject) -> float:
     return float(np.diff(_together(one, other)).sum() / 3600)
 
 
+def _paired_draws(pair: Animals, seconds: np.ndarray, count: int) -> Iterator[list[np.ndarray]]:
+    """Batches of both animals' (draw, time, 2) paths."""
+    times = [((seconds - first) / duration).clip(0, 1) for first, duration in map(_seconds, pair)]
+    for numbers in batches(count, len(seconds)):
+        # With one stream, the two animals would stray from their fixes in step with each other.
+        yield [draw(pair[which], times[which], numbers, stream=which).paths for which in range(2)]
+
+
+def _difference(pair: Animals) -> difference.Difference:
+    """Over all the time that both were tracked."""
+    denser, sparser = (
+        (np.unique(own.track.times) - own.option("origin")) / np.timedelta64(1, "s")
+        for own in sorted(pair, key=lambda own: own.fix_seconds)
+    )
+    knots = difference.knots(sparser, denser)
+    count = min(max(_DIFFERENCE_VALUES // len(knots), PILOT_DRAWS), _DIFFERENCE_DRAWS)
+    parts = zip(*_paired_draws(pair, difference.with_middles(knots), count), strict=True)
+    drawn = Pairing.of([np.concatenate(own) for own in parts], list(map(_place, pair)))
+    draws, times = np.mgrid[:count, : 2 * len(knots) : 2].reshape(2, -1)
+    parted = drawn.parted([own.barrier for own in pair], draws, times).reshape(count, -1)
+    return difference.difference(
+        knots,
+        np.einsum("dti,tji->dtj", drawn.apart, drawn.frames[0].level, optimize=True),
+        np.array(
+            [np.median(xy[:, ::2], 0) / own.ground.scale for xy, own in zip(drawn.paths, pair, strict=True)]
+        ),
+        denser,
+        sum(own.error**2 for own in pair),
+        parted.mean(0) < 0.5,
+    )
+
+
+def _bonds(subject: Subject) -> dict[str, bond.Posterior | None]:
+    """By the other animal. They are kept where several periods will ask for them."""
+    return {}
+
+
+def _bond(one: Subject, other: Subject) -> bond.Posterior | None:
+    known = one.whole.once(_bonds) if len(one.periods) > 1 else {}
+    if other.id not in known:
+        known[other.id] = bond.posterior(_difference((one, other)), one.generator(Stream.COMPANIONS))
+    return known[other.id]
+
+
 def _contacts(one: Subject, other: Subject, mine: Envelope, theirs: Envelope) -> Contacts:
     """Both paths are drawn at the same times. None is loaded unless the envelopes meet at some one time."""
     pair, distance = (one, other), one.option("within")
     seconds, whole = proximity.near_times(mine, theirs, distance, min(map(_step, pair)), _together(*pair))
     if not whole.any():
         return Contacts()
-    times = [((seconds - first) / duration).clip(0, 1) for first, duration in map(_seconds, pair)]
-    parts = []
-    for numbers in batches(min(map(_contact_count, pair)), len(seconds)):
-        # With one stream, the two animals would stray from their fixes in step with each other.
-        paths = [draw(pair[which], times[which], numbers, stream=which).paths for which in range(2)]
-        parts.append(proximity.passes(paths, list(map(_place, pair)), distance))
+    bonded, rng, parts = _bond(one, other), one.generator(Stream.COMPANIONS, 1), []
+    for paths in _paired_draws(pair, seconds, min(map(_contact_count, pair))):
+        offsets = drawing.offsets(bonded, seconds, len(paths[0]), rng) if bonded else None
+        barriers = [own.barrier for own in pair]
+        parts.append(proximity.passes(paths, list(map(_place, pair)), distance, offsets, barriers))
     return proximity.summarise(parts, seconds, whole)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.analyses.base.period import holds
-from fmm_dask.analyses.encounters.space import Frame, Place
+from fmm_dask.analyses.encounters.space import Barriers, Pairing, Place
 from fmm_dask.model.limits import mean_with_limits, weighted_quantile, with_limits
 
 LEAST_PROBABILITY = 0.05  # of an episode that is listed
@@ -107,12 +107,26 @@ def near_times(
     return ticks[kept], wanted[kept[:-1]][: max(kept.sum() - 1, 0)]
 
 
-def passes(paths: list[np.ndarray], places: list[Place], distance: float) -> Passes:
-    """Of the two animals' (draw, time, 2) paths."""
-    mine, theirs = (
-        Frame.at(own.mean(0), place).placed(own) for own, place in zip(paths, places, strict=True)
-    )
-    enter, leave = within(mine - theirs, distance)
+def passes(
+    paths: list[np.ndarray],
+    places: list[Place],
+    distance: float,
+    offsets: np.ndarray | None = None,
+    barriers: Barriers = (None, None),
+) -> Passes:
+    """Of the two animals' (draw, time, 2) paths. Companions' `offsets` stand for theirs, except where NaN."""
+    pair = Pairing.of(paths, places)
+    apart, together = pair.apart, np.zeros(pair.apart.shape[:2], bool)
+    if offsets is not None:
+        together, level = np.isfinite(offsets[..., 0]), pair.frames[0].level
+        apart = np.where(
+            together[..., None], offsets[..., :1] * level[:, 0] + offsets[..., 1:] * level[:, 1], apart
+        )
+    enter, leave = within(apart, distance)
+    # Companions are known to have no barrier between them.
+    draw, step = np.nonzero((leave > enter) & ~together[:, :-1] & ~together[:, 1:])
+    parted = pair.parted(barriers, draw, step, (enter[draw, step] + leave[draw, step]) / 2)
+    leave[draw[parted], step[parted]] = enter[draw[parted], step[parted]]
     met = paths[0][:, :-1] + (enter + leave)[..., None] / 2 * np.diff(paths[0], axis=1)
     return Passes(
         enter.astype(np.float32), leave.astype(np.float32), np.einsum("ds,dsa->sa", leave - enter, met)
