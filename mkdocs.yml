@@ -35,6 +35,7 @@ nav:
       - periods.md
       - home-range.md
       - population.md
+      - utilisation.md
       - encounters.md
       - barriers.md
       - covariates.md

@@ -50,7 +50,7 @@ def systems_of(animals: list[StoredAnimal]) -> dict[str, str | None]:
 
 def _write(output: Output, result: Any, animals: list[StoredAnimal], out: FilePath) -> None:
     if output is Output.GRID:
-        maps.write_grid(result, animals[0].track.plane.crs, out)
+        maps.write_grid(result, result.attrs.get("projection") or animals[0].track.plane.crs, out)
     elif output is not Output.CONTOURS:
         writers.write_table(result, out, systems_of(animals) if output is Output.POINTS else None)
     elif "geometry" not in result or result["geometry"].isna().all():

@@ -250,7 +250,7 @@ class Run(Analyses):
         Parameters
         ----------
         table : pandas.DataFrame
-            From `predict`, `fixes`, `bouts`, `contacts` or `contours`, or any of its rows.
+            From `predict`, `fixes`, `bouts`, `contacts`, `contours` or `utilisation`, or any of its rows.
 
         Returns
         -------

@@ -92,3 +92,9 @@ class Analyses:
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Compare the animals, a row each."""
+    def utilisation(self, *, groups: Groups | None = None, weights: str = equal,
+            cell_size: float | None = None, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
+            seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Map where the population spent its time, and say how well the sample stands for it."""

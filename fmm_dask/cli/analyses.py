@@ -30,7 +30,7 @@ def command_for(analysis: Analysis, kind: type[click.Command]) -> click.Command:
         elif analysis.on_a_terminal and shared.on_a_terminal():
             click.echo(analysis.on_a_terminal(found))
         else:
-            shared.emit(found.drop(columns="geometry", errors="ignore"), None)
+            shared.emit(found.drop(columns=["crs", "geometry"], errors="ignore"), None)
 
     decorate = shared.together(
         click.command(analysis.command, kind, help=analysis.help),

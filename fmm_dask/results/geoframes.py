@@ -17,9 +17,18 @@ def _library(name: str) -> Any:
         raise InputError(f'This needs {name}: pip install --prefer-binary "fmm-dask[notebook]".') from None
 
 
+def _framed(table: pd.DataFrame, geometry: Any, crs: str | None) -> Any:
+    fields = table.drop(columns=["geometry", "crs"], errors="ignore")
+    frame = _library("geopandas").GeoDataFrame(fields, geometry=geometry, crs=crs)
+    frame.attrs = dict(table.attrs)
+    return frame
+
+
 def to_geopandas(table: pd.DataFrame, planes: dict[str, Plane]) -> Any:
     """In the animals' coordinate system if they share one, as in a GeoPackage, and else in degrees."""
     columns = set(table.columns) if isinstance(table, pd.DataFrame) else set()
+    if {"crs", "geometry"} <= columns and len(table):  # a population's contours name their own system
+        return _framed(table, list(table["geometry"]), table["crs"].iloc[0] or None)
     if "id" not in columns or not ({"x", "y"} <= columns or "geometry" in columns):
         raise InputError("Give a result that has id and places, as from predict, fixes, bouts or contours.")
     if strangers := sorted(set(table["id"]) - set(planes)):
@@ -33,11 +42,7 @@ def to_geopandas(table: pd.DataFrame, planes: dict[str, Plane]) -> Any:
         east, north = (table["x"], table["y"]) if shared else ((table["lon"] + 180) % 360 - 180, table["lat"])
         geometry = geopandas.points_from_xy(east, north)
         geometry[east.isna().to_numpy()] = None
-    frame = geopandas.GeoDataFrame(
-        table.drop(columns="geometry", errors="ignore"), geometry=geometry, crs=crs
-    )
-    frame.attrs = dict(table.attrs)
-    return frame
+    return _framed(table, geometry, crs)
 
 
 def to_movingpandas(table: pd.DataFrame, planes: dict[str, Plane]) -> Any:

@@ -109,3 +109,11 @@ fmm_table <- function(run, ..., every = NULL, periods = NULL, start = NULL, end 
   from_run("table", "table", run, list(every = every, periods = periods, start = start,
       end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
+
+fmm_utilisation <- function(run, groups = NULL, as = c("contours", "grid", "table"), ...,
+    weights = NULL, cell_size = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("utilisation", match.arg(as), run, list(groups = groups, weights = weights,
+      cell_size = cell_size, periods = periods, start = start, end = end,
+      timezone = timezone, samples = samples, seed = seed, ...))
+}

@@ -21,16 +21,26 @@ def _overlaps(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     return (np.minimum(new[1:, None], old[1:]) - np.maximum(new[:-1, None], old[:-1])).clip(0)
 
 
+def _padded(values: np.ndarray, up: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Where each old cell is one of the new, by their `_overlaps`."""
+    padded = np.zeros((*values.shape[:-2], len(up), len(across)), values.dtype)
+    padded[..., up.argmax(0)[:, None], across.argmax(0)] = values
+    return padded
+
+
 def _regridded(dataset: "xr.Dataset", edges: dict[str, np.ndarray], size: float) -> "xr.Dataset":
     """Conservatively: a share of time keeps its sum, and any other variable its mean."""
     old = dataset.attrs["cell_size_xy"]
     across, up = (_overlaps(edges[axis], _edges(dataset[axis].to_numpy(), old)) for axis in "xy")
+    aligned = size == old and np.allclose([across.max(0).min(), up.max(0).min()], size)
     result = dataset.drop_dims(["x", "y"])
     for axis, own in edges.items():
         result.coords[axis] = (axis, own[:-1] + size / 2, dataset[axis].attrs)
         result[axis].encoding = dataset[axis].encoding
     for name, variable in dataset.data_vars.items():
-        if "x" in variable.dims:
+        if "x" in variable.dims and aligned:
+            result[name] = (variable.dims, _padded(variable.to_numpy(), up, across), variable.attrs)
+        elif "x" in variable.dims:
             side = old if name == "probability" else size
             result[name] = (variable.dims, up @ variable.to_numpy() @ across.T / side**2, variable.attrs)
     return result.assign_attrs(cell_size_xy=size, cell_size_m=dataset.attrs["cell_size_m"] * size / old)

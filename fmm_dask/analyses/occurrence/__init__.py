@@ -91,7 +91,11 @@ def _contours(subject: Subject) -> Values:
 
 
 def notices(subject: Subject) -> Iterator[Notice]:
-    if (outside := subject[OCCUPANCY].regions.outside) > _NOTABLY_OUTSIDE:
+    return beyond_the_grid(subject[OCCUPANCY].regions.outside)
+
+
+def beyond_the_grid(outside: float) -> Iterator[Notice]:
+    if outside > _NOTABLY_OUTSIDE:
         yield Notice(
             "beyond the grid",
             "{percent:.0f} % of the occurrence lies beyond its grid, as the path is so uncertain. The 95 % "

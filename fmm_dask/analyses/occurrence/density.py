@@ -88,7 +88,7 @@ class Water(NamedTuple):
 OPEN = Water()
 
 
-def _tidy_above(size: float) -> float:
+def tidy_above(size: float) -> float:
     decade = 10.0 ** math.floor(math.log10(size))
     return next(decade * factor for factor in (1, 2, 2.5, 5, 10) if decade * factor >= size)
 
@@ -97,14 +97,14 @@ def grid_over(xy: np.ndarray, size: float | None) -> Grid:
     """The grid that holds the points, with its lines on multiples of `size`. Refuses one that is too big."""
     low, high = xy.min(0), xy.max(0)
     extent = np.maximum(high - low, 1.0)
-    size = size or _tidy_above(math.sqrt(extent.prod() / _USUAL_CELLS))
+    size = size or tidy_above(math.sqrt(extent.prod() / _USUAL_CELLS))
     corner = np.floor(low / size)
     columns, rows = np.floor(high / size) - corner + 1
     if not columns * rows <= MOST_CELLS:
         raise InputError(
             f"Cells of {size:g} m would make a grid of at least {columns:,.0f} by {rows:,.0f}, over the "
             f"limit of {MOST_CELLS:,} cells. Use a --cell-size of "
-            f"{_tidy_above(2 * math.sqrt(extent.prod() / MOST_CELLS)):g} or more, or leave it out."
+            f"{tidy_above(2 * math.sqrt(extent.prod() / MOST_CELLS)):g} or more, or leave it out."
         )
     return Grid(corner[0] * size, corner[1] * size, size, int(rows), int(columns))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmm_dask.analyses.base.columns import ID, Column, Values, estimated, limited
 from fmm_dask.analyses.base.subject import Subject
-from fmm_dask.analyses.occurrence.density import LEVELS, Regions, grid_over
+from fmm_dask.analyses.occurrence.density import LEVELS, Grid, Regions, grid_over
 from fmm_dask.analyses.occurrence.regridding import regrid
 from fmm_dask.geo.outlines import in_user_coordinates
 from fmm_dask.geo.plane import Plane, is_made_for_track
@@ -41,26 +41,33 @@ def cell_size(subject: Subject, xy: np.ndarray) -> float | None:
     return size
 
 
-def on_the_plane(regions: Regions, runs: np.ndarray) -> "Geometry":
+def cells_outline(grid: Grid, runs: np.ndarray, closed: "Geometry | None") -> "Geometry":
     """The cells' own outline, less any land, so that the polygon has the area stated."""
     import shapely
 
-    grid, (row, first, last) = regions.grid, runs.T
+    row, first, last = runs.T
     # Whole numbers join without slivers.
     joined = shapely.simplify(shapely.union_all(shapely.box(first, row, last, row + 1)), 0)
     placed = shapely.transform(joined, lambda xy: [grid.west, grid.south] + grid.size * xy)
-    if regions.barrier is None:
+    if closed is None:
         return placed
     from fmm_dask.model.barrier.region import polygons_of
 
-    return shapely.MultiPolygon(list(polygons_of(placed - regions.barrier.closed)))
+    return shapely.MultiPolygon(list(polygons_of(placed - closed)))
+
+
+def on_the_plane(regions: Regions, runs: np.ndarray) -> "Geometry":
+    return cells_outline(regions.grid, runs, regions.barrier and regions.barrier.closed)
+
+
+def in_parts(outline: "Geometry") -> "MultiPolygon":
+    import shapely
+
+    return shapely.multipolygons(shapely.get_parts(outline))
 
 
 def _outline(plane: Plane, regions: Regions, runs: np.ndarray) -> "MultiPolygon":
-    import shapely
-
-    placed = in_user_coordinates(on_the_plane(regions, runs), plane, regions.grid.size)
-    return shapely.multipolygons(shapely.get_parts(placed))
+    return in_parts(in_user_coordinates(on_the_plane(regions, runs), plane, regions.grid.size))
 
 
 def contours(subject: Subject, regions: Regions) -> Values:
@@ -73,9 +80,16 @@ def contours(subject: Subject, regions: Regions) -> Values:
 
 
 def placed(
-    plane: Plane, centres: Any, name: str, values: np.ndarray, meaning: str, attrs: dict[str, Any]
+    plane: Plane,
+    centres: Any,
+    layers: dict[str, tuple[np.ndarray, str]],
+    attrs: dict[str, Any],
+    dimensions: tuple[str, ...] = (),
 ) -> "xr.Dataset":
-    """(y, x) values by the CF conventions, at the `centres` of cells along the user's x and y."""
+    """By the CF conventions, at the `centres` of cells along the user's x and y.
+
+    Each layer is its values, by these dimensions and then y and x, and their meaning.
+    """
     import xarray as xr
 
     units = "m" if plane.unit_metres == 1 else f"{plane.unit_metres!r} m"
@@ -83,13 +97,17 @@ def placed(
         axis: (axis, own, {"standard_name": f"projection_{axis}_coordinate", "units": units})
         for axis, own in zip("xy", centres, strict=True)
     }
-    described = {"long_name": meaning, "units": "1"}
+    described = {"units": "1"}
     if plane.crs is not None:
         from pyproj import CRS
 
         coords["crs"], described["grid_mapping"] = ((), 0, CRS(plane.crs).to_cf()), "crs"
+    variables = {
+        name: ((*dimensions, "y", "x"), values, {"long_name": meaning} | described)
+        for name, (values, meaning) in layers.items()
+    }
     attrs = {"Conventions": "CF-1.11", "source": f"fmm-dask {__version__}"} | attrs
-    dataset = xr.Dataset({name: (("y", "x"), values, described)}, coords, attrs)
+    dataset = xr.Dataset(variables, coords, attrs)
     for coordinate in dataset.coords.values():
         coordinate.encoding["_FillValue"] = None  # CF forbids one, and xarray would add it
     return dataset
@@ -110,7 +128,11 @@ def grid_dataset(subject: Subject, probability: np.ndarray, regions: Regions, me
         "cell_size_xy": side,
         "probability_outside": regions.outside,
     }
-    dataset = placed(plane, centres, "probability", probability, meaning, attrs)
-    dataset = dataset.assign(areas).assign_coords(level=np.array(LEVELS))
+    return with_levels(placed(plane, centres, {"probability": (probability, meaning)}, attrs), areas)
+
+
+def with_levels(dataset: "xr.Dataset", variables: Values) -> "xr.Dataset":
+    """With these figures of each contour."""
+    dataset = dataset.assign(variables).assign_coords(level=np.array(LEVELS))
     dataset["level"].encoding["_FillValue"] = None
     return dataset

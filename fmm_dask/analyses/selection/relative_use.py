@@ -103,5 +103,5 @@ def dataset(study: Study, animals: list[list[Coefficient]]) -> tuple["xr.Dataset
         text = "The map leaves out {names}, for which there is no estimate."
         notices.append(Notice("not mapped", text, names=listed(unknown)))
     attrs = {"cell_size_m": grid.size, "cell_size_xy": grid.size / plane.unit_metres}
-    centres, meaning = map(plane.to_user, grid.centres()), "relative use"
-    return maps.placed(plane, centres, "relative_use", use.reshape(grid.rows, -1), meaning, attrs), notices
+    mapped = {"relative_use": (use.reshape(grid.rows, -1), "relative use")}
+    return maps.placed(plane, map(plane.to_user, grid.centres()), mapped, attrs), notices

@@ -1,6 +1,7 @@
 """Writing a grid as GeoTIFF or NetCDF, and its contours as GeoJSON or GeoPackage."""
 
 import io
+import itertools
 import json
 import os
 from pathlib import Path
@@ -25,18 +26,26 @@ def suffix_of(out: str | os.PathLike) -> str:
     return Path(out).suffix.lower()
 
 
-def _mapped(dataset: "xr.Dataset") -> "xr.DataArray":
-    """The first variable that lies on the grid."""
-    return next(variable for variable in dataset.data_vars.values() if "x" in variable.dims)
+def _layers(dataset: "xr.Dataset") -> list["xr.DataArray"]:
+    return [one for one in dataset.data_vars.values() if "x" in one.dims]
+
+
+def _band_names(dataset: "xr.Dataset") -> list[str]:
+    """A band for each layer, period and group, named by those of which there are several."""
+    layers = _layers(dataset)
+    labels = [dataset[name].to_numpy() for name in layers[0].dims[:-2]]
+    if len(layers) > 1:
+        labels.insert(0, np.array([one.name for one in layers]))
+    return [", ".join(map(str, own)) or layers[0].attrs["long_name"] for own in itertools.product(*labels)]
 
 
 def _geotiff(dataset: "xr.Dataset", crs: str | None, keys: str) -> bytes:
     from rasterio import Affine, MemoryFile
 
-    mapped = _mapped(dataset)
-    size, (height, width) = dataset.attrs["cell_size_xy"], mapped.shape[-2:]
-    bands = mapped.to_numpy().reshape(-1, height, width)
-    names = dataset.period.to_numpy() if "period" in dataset.dims else [mapped.attrs["long_name"]]
+    size, (height, width) = dataset.attrs["cell_size_xy"], _layers(dataset)[0].shape[-2:]
+    bands = np.concatenate(
+        [one.to_numpy().reshape(-1, height, width) for one in _layers(dataset)], dtype="f4"
+    )
     west, north = float(dataset.x[0]) - size / 2, float(dataset.y[-1]) + size / 2
     layout = {
         "width": width,
@@ -50,8 +59,8 @@ def _geotiff(dataset: "xr.Dataset", crs: str | None, keys: str) -> bytes:
     tags = {name: dataset.attrs[name] for name in ("id", "source", "warnings") if dataset.attrs.get(name)}
     with MemoryFile() as memory:
         with memory.open(driver="GTiff", geotiff_keys_flavor=keys, **layout, **placing) as raster:
-            raster.write(bands[:, ::-1].astype(np.float32))
-            raster.descriptions = list(map(str, names))
+            raster.write(bands[:, ::-1])
+            raster.descriptions = _band_names(dataset)
             raster.update_tags(**tags)
         return memory.read()
 
@@ -87,7 +96,9 @@ def write_grid(dataset: "xr.Dataset", crs: str | None, out: str | os.PathLike) -
         _write_geotiff(dataset, crs, Path(out).expanduser())
         return
     stream: Any = io.BytesIO()
-    dataset.to_netcdf(stream, engine="h5netcdf", encoding={_mapped(dataset).name: {"zlib": True}})
+    dataset.to_netcdf(
+        stream, engine="h5netcdf", encoding={one.name: {"zlib": True} for one in _layers(dataset)}
+    )
     with atomic_output(out) as draft:
         draft.write_bytes(stream.getvalue())
 
@@ -106,11 +117,13 @@ def write_contours(contours: pd.DataFrame, planes: dict[str, Plane], out: str | 
     # Widest first, so that a GIS draws the core on top.
     contours = contours.sort_values("level", ascending=False, kind="stable")
     fields, shapes = contours.drop(columns="geometry"), list(contours["geometry"])
-    systems, as_geojson = {plane.crs for plane in planes.values()}, suffix_of(out) == ".geojson"
+    if "id" in fields:
+        own, systems = [planes[id] for id in fields["id"]], {plane.crs for plane in planes.values()}
+    else:  # those of a population name their own system
+        own, systems = [Plane(crs or None) for crs in fields["crs"]], {fields["crs"].iloc[0] or None}
+    as_geojson = suffix_of(out) == ".geojson"
     if as_geojson or len(systems) > 1:
-        shapes = [
-            user_shape_in_degrees(shape, planes[id]) for shape, id in zip(shapes, fields["id"], strict=True)
-        ]
+        shapes = list(map(user_shape_in_degrees, shapes, own))
         systems = {WGS84}
     with atomic_output(out) as draft:
         if as_geojson:

@@ -1,0 +1,1 @@
+"""Contacts, against simulated truth and real pairs."""
