@@ -92,7 +92,7 @@ class Analyses:
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Compare the animals, a row each."""
-    def utilisation(self, *, groups: Groups | None = None, weights: str = equal,
+    def utilisation(self, *, groups: Groups | None = None, weights: str | None = None,
             cell_size: float | None = None, periods: Table | None = None, start: Instant | None = None,
             end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
             seed: int = 0, id: Ids = None, out: FilePath | None = None,

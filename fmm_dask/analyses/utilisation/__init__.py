@@ -180,7 +180,6 @@ _OPTIONS = (
         "equal|time",
         "Whether the animals count equally, which is the default, or by their time tracked.",
         _checked_weights,
-        default="equal",
     ),
     replace(CELL_SIZE, help="Side of the grid's cells in metres. Default: to suit the median animal."),
 )
