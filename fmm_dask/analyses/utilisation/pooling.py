@@ -78,7 +78,7 @@ def rasterised(
     shares, counts = np.zeros(grid.rows * grid.columns), np.zeros(grid.rows * grid.columns, np.int32)
     if animals:
         pool = Pool.of(animals, by_time)
-        shares = np.bincount(places(pool.cells), pool.pooled, len(shares))
+        shares += np.bincount(places(pool.cells), pool.pooled, len(shares))
     for one in animals:
         counts[np.unique(places(one.cells[densest(one.shares, FOOTPRINT_LEVEL)]))] += 1
     return shares.reshape(grid.rows, -1), counts.reshape(grid.rows, -1)

@@ -114,7 +114,8 @@ def posterior(track: Difference, rng: np.random.Generator) -> Posterior | None:
         return None
 
     excerpt = _excerpt(track, bonds[logs.argmax()])
-    mean, factor = np.zeros(len(_PRIORS)), np.eye(len(_PRIORS))
+    mean = np.zeros(len(_PRIORS))
+    factor: np.ndarray = np.eye(len(_PRIORS))
     for _ in range(_MOST_ROUNDS):
         noise = rng.standard_normal((_PARTICLES, len(mean)))
         normals = mean + noise @ factor.T
