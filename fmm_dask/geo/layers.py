@@ -3,6 +3,8 @@
 import hashlib
 import os
 import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,14 +23,25 @@ from fmm_dask.geo.gdal import address_of, choose_layer, import_pyogrio
 from fmm_dask.geo.plane import WGS84, Plane, transformer
 
 COASTLINE = "land"
+_GEOJSON = "GeoJSON:"
 _LATTICE = 65
 _PIECES = 400  # across a box, so that a long straight side bends as it should on the plane
 _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_NAME_COLUMNS = ["name", "Name", "NAME"]
+
+Box = tuple[Plane, np.ndarray]  # (2, 2) corners in that plane's metres
+
+
+def numbered_parts(shapes: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The single points, lines and polygons, and the number of the shape that each came from."""
+    members, shape = shapely.get_parts(shapes, return_index=True)
+    parts, member = shapely.get_parts(members, return_index=True)
+    kept = ~shapely.is_empty(parts)
+    return parts[kept], shape[member][kept]
 
 
 def single_parts(shapes: Any) -> np.ndarray:
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    return parts[~shapely.is_empty(parts)]
+    return numbered_parts(shapes)[0]
 
 
 def lattice(box: np.ndarray, side: int) -> np.ndarray:
@@ -75,11 +88,19 @@ def _boxes(points: np.ndarray, in_degrees: bool) -> list[tuple[np.ndarray, float
     return [(box, shift) for box in boxes for shift in ((-360, 0, 360) if in_degrees else (0,))]
 
 
+def _windows(crs: str | None, plane: Plane, box: np.ndarray) -> Iterator[tuple[shapely.Polygon, float]]:
+    """Rectangles in a `known_system` that cover a box on the plane, each with its shorter side."""
+    points = in_system(plane, lattice(box, _LATTICE), crs)
+    for bounds, shift in _boxes(points, bool(crs and CRS(crs).is_geographic)):
+        yield translate(shapely.box(*bounds), shift), (bounds[2:] - bounds[:2]).min()
+
+
 @dataclass(frozen=True)
 class Layer:
     name: str
     shapes: np.ndarray  # single points, lines and polygons
     crs: Any
+    labels: np.ndarray | None = None  # each shape's value in the column `name`, if that was read
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
@@ -102,13 +123,18 @@ class Layer:
 
     def on_plane(self, plane: Plane, box: np.ndarray) -> np.ndarray:
         """Valid shapes that cover at least the `box`, which is (2, 2) corners in plane metres."""
+        return self.numbered_on_plane(plane, box)[0]
+
+    def numbered_on_plane(self, plane: Plane, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`on_plane`, and for each piece its number among the layer's `shapes`."""
         crs = known_system(self.name, self.crs, plane)
-        points, pieces = in_system(plane, lattice(box, _LATTICE), crs), []
-        for bounds, shift in _boxes(points, bool(crs and CRS(crs).is_geographic)):
-            window = translate(shapely.box(*bounds), shift)
-            near = shapely.make_valid(self.shapes[self._tree.query(window)])
-            cut = single_parts(shapely.intersection(single_parts(near), window))
-            pieces.append(shapely.segmentize(cut, (bounds[2:] - bounds[:2]).min() / _PIECES))
+        pieces, numbers = [np.empty(0, object)], [np.empty(0, int)]
+        for window, side in _windows(crs, plane, box):
+            near = self._tree.query(window)
+            valid, of_near = numbered_parts(shapely.make_valid(self.shapes[near]))
+            cut, of_valid = numbered_parts(shapely.intersection(valid, window))
+            pieces.append(shapely.segmentize(cut, side / _PIECES))
+            numbers.append(near[of_near][of_valid])
 
         def placed(points: np.ndarray) -> np.ndarray:
             xy = plane.from_user(points) if crs is None else plane.from_lonlat(_moved(points, crs, WGS84))
@@ -116,8 +142,11 @@ class Layer:
                 raise InputError(f"{self.name} cannot be put on the track's map. Cut it to the study area.")
             return xy
 
-        shapes = np.concatenate([np.empty(0, object), *pieces])
-        return single_parts(shapely.make_valid(shapely.transform(shapes, placed))) if len(shapes) else shapes
+        shapes = np.concatenate(pieces)
+        if len(shapes):
+            shapes = shapely.make_valid(shapely.transform(shapes, placed))
+        parts, of_pieces = numbered_parts(shapes)
+        return parts, np.concatenate(numbers)[of_pieces]
 
 
 def _address(path: Path) -> str:
@@ -128,7 +157,7 @@ def _address(path: Path) -> str:
         return address_of(path)
     if path.suffix.lower() in (".geojson", ".json"):
         limits.check_size(path.name, size, limits.MAX_MARKUP_BYTES, advice="Cut it to the study area.")
-        return f"GeoJSON:{path.resolve()}"
+        return f"{_GEOJSON}{path.resolve()}"
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             names = [
@@ -142,9 +171,19 @@ def _address(path: Path) -> str:
     )
 
 
+@contextmanager
+def _explaining_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, OSError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+        raise InputError(
+            f"{path.name} cannot be read ({error}). Export it again; a shapefile needs its .shx and .dbf too."
+        ) from None
+
+
 def _read_file(path: Path, layer: str | None, flag: str | None) -> list[Layer]:
     pyogrio = import_pyogrio(path.name)
-    try:
+    with _explaining_failure(path):
         address = _address(path)
         if flag:
             names = [choose_layer(path.name, address, layer, "Polygon", flag)]
@@ -152,19 +191,49 @@ def _read_file(path: Path, layer: str | None, flag: str | None) -> list[Layer]:
             names = [name for name, geometry in pyogrio.list_layers(address).tolist() if geometry]
         read = [pyogrio.raw.read(address, layer=name, columns=[], force_2d=True) for name in names]
         return [_layer(path.name, shapely.from_wkb(shapes), meta["crs"]) for meta, _, shapes, _ in read]
-    except (RuntimeError, OSError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
-        raise InputError(
-            f"{path.name} cannot be read ({error}). Export it again; a shapefile needs its .shx and .dbf too."
-        ) from None
 
 
-def _layer(name: str, shapes: Any, crs: Any) -> Layer:
-    parts = single_parts(shapely.force_2d(np.asarray(shapes)))
+def _mask(name: str, about: dict[str, Any], boxes: Sequence[Box]) -> shapely.Geometry:
+    """Where the boxes lie in the layer that pyogrio tells `about`."""
+    windows = [
+        window
+        for plane, box in boxes
+        for window, _ in _windows(known_system(name, about["crs"], plane), plane, box)
+    ]
+    if about["total_bounds"] is not None:
+        # The file's index is asked for the mask's envelope, which a window a turn of the Earth away swells.
+        extent = shapely.box(*about["total_bounds"])
+        windows = [window for window in windows if window.intersects(extent)] or windows[:1]
+    return shapely.union_all(windows)
+
+
+def _read_file_near(path: Path, layer: str | None, flag: str, geometry: str, boxes: Sequence[Box]) -> Layer:
+    pyogrio = import_pyogrio(path.name)
+    with _explaining_failure(path):
+        address, mask = _address(path), None
+        # GeoJSON has one layer and no index, and GDAL parses all of it whenever it is opened.
+        if not address.startswith(_GEOJSON) or layer is not None:
+            layer = choose_layer(path.name, address, layer, geometry, flag)
+        if not address.startswith(_GEOJSON):
+            about = pyogrio.read_info(address, layer=layer)
+            if about["geometry_type"] is None:
+                raise InputError(f"{path.name} holds a table, and no shapes.")
+            mask = _mask(path.name, about, boxes)
+        meta, _, shapes, fields = pyogrio.raw.read(
+            address, layer=layer, columns=_NAME_COLUMNS, force_2d=True, mask=mask
+        )
+        return _layer(path.name, shapely.from_wkb(shapes), meta["crs"], next(iter(fields), None))
+
+
+def _layer(name: str, shapes: Any, crs: Any, labels: np.ndarray | None = None) -> Layer:
+    parts, number = numbered_parts(shapely.force_2d(np.asarray(shapes)))
     points = np.abs(shapely.get_coordinates(parts))
     if not np.isfinite(points).all():
         raise InputError(f"{name} has coordinates that are not numbers. Export it again.")
     # GDAL takes any GeoJSON to be in degrees.
-    return Layer(name, parts, None if crs and CRS(crs).is_geographic and (points > [541, 91]).any() else crs)
+    if crs and CRS(crs).is_geographic and (points > [541, 91]).any():
+        crs = None
+    return Layer(name, parts, crs, None if labels is None else labels[number])
 
 
 def _coastline() -> Layer:
@@ -186,3 +255,13 @@ def read_layers(source: Any, layer: str | None = None, flag: str | None = None) 
     if hasattr(source, "geometry") and hasattr(source, "crs"):
         return [_layer("data frame", source.geometry.array, source.crs)]
     raise InputError(f"Expected a file's path or a GeoDataFrame, not {type(source).__name__}.")
+
+
+def read_named(source: Any, layer: str | None, flag: str, geometry: str, boxes: Sequence[Box]) -> Layer:
+    """One layer of a `geometry` such as "Polygon", with its `labels`. Of a file, only what the boxes need."""
+    if isinstance(source, str | os.PathLike) and source != COASTLINE:
+        return _read_file_near(existing_file(source), layer, flag, geometry, boxes)
+    for column in _NAME_COLUMNS:
+        if hasattr(source, "geometry") and column in getattr(source, "columns", ()):
+            return _layer("data frame", source.geometry.array, source.crs, source[column].to_numpy())
+    return read_layers(source)[0]

@@ -28,6 +28,7 @@ class Stream(IntEnum):
     SCOUT = 34
     OCCURRENCE = 35
     SELECTION = 47
+    CROSSINGS = 50
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

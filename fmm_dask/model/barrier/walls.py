@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fmm_dask.numerics.compiled import compiled, compiled_without_allocation
+from fmm_dask.numerics.compiled import compiled, compiled_in_place, compiled_without_allocation
 
 _BINS = 1024  # along the longer side
 
@@ -26,19 +26,52 @@ class Walls(NamedTuple):
     segments: np.ndarray  # (segment, 4) x and y of both ends, once for each bin that it may touch
 
 
-def make_walls(land: shapely.Geometry) -> Walls:
-    west, south, east, north = land.bounds
-    size = max(east - west, north - south) / _BINS
+def hash_lines(lines: np.ndarray, least_size: float = 0.0) -> tuple[Walls, np.ndarray, np.ndarray]:
+    """The walls, and for each row of their `segments` the number of its segment and that of its line."""
+    west, south, east, north = shapely.total_bounds(lines).tolist()
+    size = max(max(east - west, north - south) / _BINS, least_size)
     rows, columns = int((north - south) / size) + 1, int((east - west) / size) + 1
-    rings = shapely.get_rings(shapely.get_parts(land))
-    points, ring = shapely.get_coordinates(shapely.segmentize(rings, 0.99 * size), return_index=True)
-    segments = np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]
+    points, line = shapely.get_coordinates(shapely.segmentize(lines, 0.99 * size), return_index=True)
+    joined = line[:-1] == line[1:]
+    segments = np.hstack([points[:-1], points[1:]])[joined]
     # Each is shorter than a bin, so it touches no bin but those of its box's corners.
     x, y = (((segments[:, k::2] - low) / size).astype(np.int64) for k, low in enumerate((west, south)))
     bins = (x[:, :, None].clip(0, columns - 1) * rows + y[:, None].clip(0, rows - 1)).reshape(-1, 4)
     bins, held = np.divmod(np.unique(bins * len(bins) + np.arange(len(bins))[:, None]), len(bins))
     first = np.searchsorted(bins, np.arange(rows * columns + 1))
-    return Walls(west, south, size, rows, columns, first, segments[held])
+    return Walls(west, south, size, rows, columns, first, segments[held]), held, line[1:][joined][held]
+
+
+def make_walls(land: shapely.Geometry) -> Walls:
+    return hash_lines(shapely.get_rings(shapely.get_parts(land)))[0]
+
+
+@compiled_in_place
+def columns_between(walls: Walls, west: float, east: float) -> tuple[int, int]:
+    """The start and stop of the columns of bins."""
+    last = min(math.floor((east - walls.west) / walls.size), walls.columns - 1)
+    return max(math.floor((west - walls.west) / walls.size), 0), last + 1
+
+
+@compiled_in_place
+def segments_between(walls: Walls, column: int, south: float, north: float) -> tuple[int, int]:
+    """The start and stop of the segments in that part of a column."""
+    low = max(math.floor((south - walls.south) / walls.size), 0)
+    high = min(math.floor((north - walls.south) / walls.size), walls.rows - 1)
+    if low > high:
+        return 0, 0
+    return walls.first[column * walls.rows + low], walls.first[column * walls.rows + high + 1]
+
+
+@compiled_in_place
+def segments_along(walls: Walls, column: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
+    """`segments_between`, where an eastward step passes through the column."""
+    left, enters, leaves = walls.west + column * walls.size, y0, y1
+    if left > x0:
+        enters = y0 + (y1 - y0) * (left - x0) / (x1 - x0)
+    if left + walls.size < x1:
+        leaves = y0 + (y1 - y0) * (left + walls.size - x0) / (x1 - x0)
+    return segments_between(walls, column, min(enters, leaves), max(enters, leaves))
 
 
 @compiled_without_allocation
@@ -48,19 +81,11 @@ def crosses(walls: Walls, x0: float, y0: float, x1: float, y1: float) -> bool:
         return True
     if x0 > x1:
         x0, y0, x1, y1 = x1, y1, x0, y0
-    dx, dy, size = x1 - x0, y1 - y0, walls.size
-    last_column = min(math.floor((x1 - walls.west) / size), walls.columns - 1)
-    for column in range(max(math.floor((x0 - walls.west) / size), 0), last_column + 1):
-        left, enters, leaves = walls.west + column * size, y0, y1
-        if left > x0:
-            enters = y0 + dy * (left - x0) / dx
-        if left + size < x1:
-            leaves = y0 + dy * (left + size - x0) / dx
-        low = max(math.floor((min(enters, leaves) - walls.south) / size), 0)
-        high = min(math.floor((max(enters, leaves) - walls.south) / size), walls.rows - 1)
-        if low > high:
-            continue
-        for k in range(walls.first[column * walls.rows + low], walls.first[column * walls.rows + high + 1]):
+    dx, dy = x1 - x0, y1 - y0
+    first_column, stop_column = columns_between(walls, x0, x1)
+    for column in range(first_column, stop_column):
+        first, stop = segments_along(walls, column, x0, y0, x1, y1)
+        for k in range(first, stop):
             ax, ay = walls.segments[k, 0] - x0, walls.segments[k, 1] - y0
             bx, by = walls.segments[k, 2] - x0, walls.segments[k, 3] - y0
             if (dx * ay > dy * ax) != (dx * by > dy * bx):
