@@ -44,6 +44,9 @@ class Network(NamedTuple):
 
 def make_network(lines: np.ndarray, feature: np.ndarray, step: float) -> Network:
     """Of shapely's `lines`. Bins are no finer than the paths' usual `step`, which would only cost time."""
+    if not len(lines):
+        none = np.empty(0, np.int64)
+        return Network(Walls(0.0, 0.0, 1.0, 0, 0, none, np.empty((0, 4))), none, none, none)
     walls, segment, line = hash_lines(lines, float(step))
     return Network(walls, segment, line, feature.astype(np.int64)[line])
 

@@ -35,7 +35,7 @@ class Fixes(NamedTuple):
 class Meetings(NamedTuple):
     rows: np.ndarray  # of `lines.MEETING`
     block: np.ndarray  # the number of the last fix before it whose side is certain, or -1
-    completed: np.ndarray  # whether the path is clear of the line at some time before it, and after it
+    counts: np.ndarray  # it does not, unless the path is clear of the line at some time before it, and after
 
     def take(self, which: np.ndarray) -> "Meetings":
         return Meetings(*(part[which] for part in self))
@@ -152,4 +152,4 @@ def crossings(free: Meetings, kappa: np.ndarray, rng: np.random.Generator) -> Me
     met = _resampled(free, kappa, rng)
     passed = _passed(met, kappa, rng)
     counted = passed[out_and_back(met.rows[passed], _approaches(met.rows)[passed])[1]]
-    return met.take(counted[met.completed[counted]])
+    return met.take(counted[met.counts[counted]])

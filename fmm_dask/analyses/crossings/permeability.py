@@ -9,10 +9,13 @@ and each further line beyond the first multiplies that by 1 - kappa. The mean ov
 probability that the real step stayed. Only steps whose ends are on a certain side count, real or turned.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fmm_dask.analyses.crossings import headings
 from fmm_dask.analyses.crossings.passages import Fixes, distinct_meetings, out_and_back
+from fmm_dask.analyses.population.hierarchy import LEAST_SHARE
 from fmm_dask.model.lines import Network, firsts, is_clear, runs
 
 # Jeffreys's prior is even in the angle whose squared sine is kappa, so the grid is finest at 0 and 1.
@@ -20,9 +23,31 @@ _CELLS = 64
 GRID = np.append(np.sin((np.arange(_CELLS) + 0.5) / _CELLS * np.pi / 2) ** 2, 1.0)
 _IGNORED = 0.5  # the prior probability that kappa is exactly 1: many lines are no barrier at all
 _PRIOR = np.append(np.full(_CELLS, (1 - _IGNORED) / _CELLS), _IGNORED)
+# Under this prior, draws stand for the likelihood in the population's model, which is one of log odds.
+EVEN_IN_LOG_ODDS = (np.minimum(GRID, 1 - GRID) >= LEAST_SHARE) / np.sqrt(np.maximum(GRID * (1 - GRID), 1e-9))
 _HEADINGS_PER_DRAW = 3
 _DOUBTS_PER_STEP = 4  # a shorter step could seldom get from one certain side to the other
-_STEPS_AT_ONCE = 20_000
+
+
+class Likelihoods(NamedTuple):
+    """A row for each feature, and each step that could have met it."""
+
+    feature: np.ndarray
+    step: np.ndarray
+    log_likelihood: np.ndarray  # (row, kappa) on the `GRID`
+
+
+class _Tally(NamedTuple):
+    """A row for each feature, step and version of the step that meets it."""
+
+    feature: np.ndarray
+    step: np.ndarray
+    version: np.ndarray
+    met: np.ndarray  # how often
+    onward: np.ndarray  # how many of those are not out and back
+
+    def take(self, which: np.ndarray) -> "_Tally":
+        return _Tally(*(part[which] for part in self))
 
 
 def step_ends(fixes: Fixes) -> Fixes:
@@ -35,13 +60,29 @@ def step_ends(fixes: Fixes) -> Fixes:
     return Fixes(*(part[kept] for part in fixes))
 
 
-def _tally(network: Network, starts: np.ndarray, ends: np.ndarray, step_of: np.ndarray) -> np.ndarray:
-    """(5, row) each feature, step and draw that has any meetings, their number, and that of the onward."""
+def _tally(network: Network, starts: np.ndarray, ends: np.ndarray, step_of: np.ndarray) -> _Tally:
+    """Of (version, piece) straight pieces of the steps."""
     found = distinct_meetings(network, starts, ends)
     keys = found["feature"], step_of[found["at"].astype(int)], found["draw"]
     group, first = runs(*keys), firsts(*keys)
     onward = np.bincount(group[out_and_back(found, group)[1]], minlength=first.sum())
-    return np.array([*(key[first] for key in keys), np.bincount(group), onward], np.int64)
+    feature, step, version = (key[first].astype(np.int64) for key in keys)
+    return _Tally(feature, step, version, np.bincount(group), onward)
+
+
+def _turned(
+    network: Network, paths: np.ndarray, ends: Fixes, step_of: np.ndarray, rng: np.random.Generator
+) -> tuple[_Tally, np.ndarray]:
+    """What the steps meet at even headings, and (heading, step) where they land. Each draw lends a few."""
+    count, pivots = _HEADINGS_PER_DRAW * len(paths), paths[:, ends.step[:-1]]
+    origins, offsets, tallies, landings = pivots[:, step_of], rng.random(pivots.shape[1]), [], []
+    for first in range(0, count, len(paths)):
+        turn = np.exp(2j * np.pi * (first + np.arange(len(paths))[:, None] + offsets) / count)
+        pieces = (origins + turn[:, step_of] * (part - origins) for part in (paths[:, :-1], paths[:, 1:]))
+        tally = _tally(network, next(pieces), next(pieces), step_of)
+        tallies.append(tally._replace(version=first + tally.version))
+        landings.append(pivots + turn * (paths[:, ends.step[1:]] - pivots))
+    return _Tally(*map(np.concatenate, zip(*tallies, strict=True))), np.vstack(landings)
 
 
 def _getting_across(met: np.ndarray, onward: np.ndarray) -> np.ndarray:
@@ -65,55 +106,37 @@ def _log_likelihoods(crossed: np.ndarray, across: np.ndarray, turned: np.ndarray
     return np.log(sum(ratios))
 
 
-def log_likelihood(
-    network: Network, paths: np.ndarray, ends: Fixes, weights: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The features that any step could have met, and their (feature, kappa) log likelihood on the `GRID`.
-
-    `paths` are a few (draw, time) free draws. Each step between the `ends` counts by its weight.
-    """
+def likelihoods(network: Network, paths: np.ndarray, ends: Fixes, rng: np.random.Generator) -> Likelihoods:
+    """Of the steps between the `ends`, from a few (draw, time) free paths."""
     from scipy.sparse import csr_array
-
-    steps, draws = len(weights), len(paths)
-    step_of = np.repeat(np.arange(steps), np.diff(ends.step))
-    pivots, paths = paths[:, ends.step[:-1]], paths[:, : ends.step[-1] + 1]
-    from_pivot = [part - pivots[:, step_of] for part in (paths[:, :-1], paths[:, 1:])]
-    places = np.arange(_HEADINGS_PER_DRAW * draws).reshape(-1, draws, 1) + rng.random(steps)
-    turns = np.exp(2j * np.pi * places / (_HEADINGS_PER_DRAW * draws))
-    landings = (pivots + turns * (paths[:, ends.step[1:]] - pivots)).reshape(-1, steps)
-    likely = headings.weights(ends.mean, landings)
-    tallies = []
-    for number, turn in enumerate(turns):
-        tally = _tally(network, *(pivots[:, step_of] + turn[:, step_of] * part for part in from_pivot), step_of)
-        tally[2] += number * draws
-        tallies.append(tally)
-    turned, real = np.hstack(tallies), _tally(network, paths[:, :-1], paths[:, 1:], step_of)
 
     def is_certain(points: np.ndarray, feature: np.ndarray, end: np.ndarray) -> np.ndarray:
         return is_clear(network, points, ends.doubt[end], feature)
 
-    turned = turned[:, is_certain(landings[turned[2], turned[1]], turned[0], turned[1] + 1)]
-    real = real[:, real[4] > 0]
-    keys, row = np.unique(np.append(turned[0] * steps + turned[1], real[0] * steps + real[1]), return_inverse=True)
-    of_turned, of_real = np.split(row, [turned.shape[1]])
-    crossed = np.bincount(of_real, minlength=len(keys)) / draws
-    kinds, kind = np.unique(turned[3] + 1j * turned[4], return_inverse=True)
-    counts = csr_array((likely[turned[2], turned[1]], (of_turned, kind)), (len(keys), len(kinds)))
-    across = _getting_across(kinds.real.astype(int), kinds.imag.astype(int))
+    if not (steps := len(ends.step) - 1):
+        return Likelihoods(np.empty(0, int), np.empty(0, int), np.empty((0, len(GRID))))
+    paths, step_of = paths[:, : ends.step[-1] + 1], np.repeat(np.arange(steps), np.diff(ends.step))
+    real = _tally(network, paths[:, :-1], paths[:, 1:], step_of)
+    real = real.take(real.onward > 0)
+    turned, landings = _turned(network, paths, ends, step_of, rng)
+    turned = turned.take(is_certain(landings[turned.version, turned.step], turned.feature, turned.step + 1))
+    weights = headings.weights(ends.mean, landings)
 
+    keys = np.concatenate([one.feature * steps + one.step for one in (real, turned)])
+    keys, row = np.unique(keys, return_inverse=True)
+    of_real, of_turned = np.split(row, [len(real.step)])
     feature, step = np.divmod(keys, steps)
+    crossed = np.bincount(of_real, minlength=len(keys)) / len(paths)
+    kinds, kind = np.unique(turned.met + 1j * turned.onward, return_inverse=True)
+    counts = csr_array((weights[turned.version, turned.step], (of_turned, kind)), (len(keys), len(kinds)))
+    across = counts @ _getting_across(kinds.real.astype(int), kinds.imag.astype(int))
+    certain = np.zeros(len(keys))
+    for landing, weight in zip(landings, weights, strict=True):
+        certain += weight[step] * is_certain(landing[step], feature, step + 1)
+
     used = is_certain(ends.mean[step], feature, step) & is_certain(ends.mean[step + 1], feature, step + 1)
-    used = np.flatnonzero(used & (weights[step] > 0))
-    features = np.unique(feature[used])
-    total = np.zeros((len(features), len(GRID)))
-    for some in np.array_split(used, len(used) // _STEPS_AT_ONCE + 1):
-        certain = sum(
-            weight[step[some]] * is_certain(one[step[some]], feature[some], step[some] + 1)
-            for one, weight in zip(landings, likely, strict=True)
-        )
-        each = _log_likelihoods(crossed[some], counts[some] @ across, certain)
-        np.add.at(total, features.searchsorted(feature[some]), weights[step[some], None] * each)
-    return features, total
+    each = _log_likelihoods(crossed[used], across[used], certain[used])
+    return Likelihoods(feature[used], step[used], each.astype(np.float32))
 
 
 def quantiles(log_likelihoods: np.ndarray, shares: np.ndarray, prior: np.ndarray = _PRIOR) -> np.ndarray:

@@ -1,0 +1,123 @@
+"""One animal's crossings of each line, and each line's permeability, from its draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from fmm_dask.analyses.base import features
+from fmm_dask.analyses.base.draws import Draws, usual_count
+from fmm_dask.analyses.base.options import FEWEST_SAMPLES
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.crossings import passages, permeability
+from fmm_dask.analyses.crossings.passages import Fixes, Meetings
+from fmm_dask.errors import InputError
+from fmm_dask.geo.layers import numbered_parts
+from fmm_dask.model.lines import Network, as_complex, runs
+from fmm_dask.model.seeds import Stream
+
+_MOST_MEETINGS = 2_000_000  # of all an animal's draws, which one task holds: with its work, some 500 MB
+
+
+class Survey(NamedTuple):
+    """What the first few draws settle, for the whole track."""
+
+    fixes: Fixes
+    draws: int  # how many are kept
+    edges: np.ndarray  # the scaled times between which steps are taken
+    weights: np.ndarray  # (step,) the share of each that is in the state asked for
+    steps: permeability.Likelihoods
+
+
+class Permeabilities(NamedTuple):
+    feature: np.ndarray  # those that any step could have met
+    log_likelihood: np.ndarray  # (feature, kappa)
+
+
+class Crossings(NamedTuple):
+    """Those of every draw, in order of feature, draw and time."""
+
+    feature: np.ndarray
+    draw: np.ndarray
+    block: np.ndarray
+    time: np.ndarray  # scaled
+    point: np.ndarray
+
+
+def _network(subject: Subject) -> Network:
+    """Pieces that meet end to end are joined, so that a path can go out over one and back over the next."""
+    groups = dict(features.grouped(subject))
+    joined = [shapely.line_merge(shapely.multilinestrings(own)) for own in groups.values()]
+    lines, group = numbered_parts(np.array(joined, object))
+    return features.network_of(subject, lines, np.array(list(groups), int)[group])
+
+
+def _draws_to_keep(subject: Subject, meetings_per_draw: float) -> int:
+    wanted, room = usual_count(subject), int(_MOST_MEETINGS / max(meetings_per_draw, 1))
+    if room < (subject.option("samples") or FEWEST_SAMPLES):
+        advice = f"Use --samples {room}." if room >= FEWEST_SAMPLES else "Leave some lines out of the layer."
+        raise InputError(
+            f"Its path meets the lines some {meetings_per_draw:,.0f} times, and all its draws may do so "
+            f"{_MOST_MEETINGS:,} times at most. {advice}"
+        )
+    return min(wanted, room)
+
+
+def survey(subject: Subject, draws: Draws) -> Survey:
+    network, paths = subject.once(_network), as_complex(draws.paths[..., :2])
+    fixes = Fixes.of(paths, np.unique(draws.index(subject.clock.scaled(subject.track.times))))
+    kept = _draws_to_keep(subject, len(passages.distinct_meetings(network, paths[:1, :-1], paths[:1, 1:])))
+    ends = permeability.step_ends(fixes)
+    edges = draws.times[ends.step]
+    weights = np.atleast_2d(subject.shares(edges, draws)).mean(0) if len(edges) > 1 else np.empty(0)
+    steps = permeability.likelihoods(network, paths, ends, subject.generator(Stream.CROSSINGS))
+    return Survey(fixes, kept, edges, weights, steps)
+
+
+def meetings(subject: Subject, draws: Draws, found: Survey) -> Meetings:
+    in_state = np.broadcast_to(subject.shares(draws.times, draws), (len(draws.paths), len(draws.times) - 1))
+    paths = as_complex(draws.paths[: max(found.draws - draws.first, 0), :, :2])
+    met = passages.free_meetings(subject.once(_network), paths, found.fixes, features.buffer_of(subject))
+    met.counts[in_state[met.rows["draw"], met.rows["at"].astype(int)] < 0.5] = False
+    met.rows["draw"] += draws.first
+    return met
+
+
+def joined(parts: list[Meetings]) -> Meetings:
+    met = Meetings(*map(np.concatenate, zip(*parts, strict=True)))
+    return met.take(np.argsort(met.rows["feature"], kind="stable"))
+
+
+def permeabilities(subject: Subject, found: Survey) -> Permeabilities:
+    """From the steps of the subject's period."""
+    feature, step, each = found.steps
+    weights = (found.weights * subject.shares(found.edges))[step] if len(step) else np.empty(0)
+    used = weights > 0
+    informed, place = np.unique(feature[used], return_inverse=True)
+    total = np.zeros((len(informed), len(permeability.GRID)))
+    np.add.at(total, place, weights[used, None] * each[used])
+    return Permeabilities(informed, total)
+
+
+def crossings(subject: Subject, found: Survey, met: Meetings, learnt: Permeabilities) -> Crossings:
+    """Those in the subject's period. A line of which no step tells has the prior's permeability."""
+
+    def times(some: Meetings) -> np.ndarray:
+        return np.interp(some.rows["at"], np.arange(len(subject.grid)), subject.grid)
+
+    if not (during := subject.during(times(met))).all():
+        keys = met.rows["feature"].astype(np.int64) * (len(found.fixes.step) + 1) + met.block
+        met = met.take(np.isin(keys, keys[during]))
+    else:
+        met = met._replace(rows=met.rows.copy())
+    feature = np.unique(met.rows["feature"])
+    met.rows["feature"] = runs(met.rows["feature"])
+    likelihood = np.zeros((len(feature), len(permeability.GRID)))
+    likelihood[np.isin(feature, learnt.feature)] = learnt.log_likelihood[np.isin(learnt.feature, feature)]
+
+    rng = subject.generator(Stream.CROSSINGS, 1)
+    shares = rng.permutation((np.arange(found.draws) + 0.5) / found.draws)
+    made = passages.crossings(met, permeability.quantiles(likelihood, shares), rng)
+    made = made.take(subject.during(times(made)))
+    rows = made.rows
+    return Crossings(feature[rows["feature"]], rows["draw"], made.block, times(made), rows["point"])
