@@ -62,12 +62,16 @@ def _paths() -> None:
 def _analyses() -> None:
     from fmm_dask.analyses.home_range import ouf
     from fmm_dask.analyses.occurrence import density
+    from fmm_dask.model import lines
 
     times, rng = np.arange(3.0), np.random.default_rng(0)
     paths = ouf.simulate_paths(times, 2.0, 1.0, 1, rng)
     ouf.restricted_likelihood(times, paths[0], np.array([2.0]), np.array([1.0]))
     grid = density.grid_over(np.eye(2), 1.0)
     density.occupancy(np.zeros((1, 2, 4)), np.ones(1), grid, rng)
+    network = lines.make_network(np.empty(0), np.empty(0), 1.0)
+    path = np.zeros((1, 2), complex)
+    lines.mark_clearances(network, path, lines.meetings(network, path, path), 1.0)
 
 
 def _companions() -> None:

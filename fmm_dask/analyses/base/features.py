@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 FEATURE = Column("feature", "Its value in the layer's column `name`, or else the file's name.", kind="text")
 UNNAMED = "unnamed"
+LIMITS = (0.5, 0.025, 0.975)  # the quantiles of a median, and of its lower and upper limits
 _MARGINS = (5e3, 50e3)  # metres, between which a feature is near if within half the track's extent
 _WIDEST_MARGIN = 1000e3  # for a long gap; further off, the track's plane is no map of the Earth
 _ERRORS_PER_BUFFER = 2
@@ -53,7 +54,9 @@ def layer_options(name: str, holding: str) -> tuple[Option, Option]:
     text = f"{holding} in a GeoPackage, GeoJSON or shapefile, in any coordinate system."
     return (
         Option(name, "FILE", text, lambda flag, value: value, required=True, annotation="Table"),
-        Option(f"{name}_layer", "NAME", "The layer, if the file has several.", lambda flag, value: str(value)),
+        Option(
+            f"{name}_layer", "NAME", "The layer, if the file has several.", lambda flag, value: str(value)
+        ),
     )
 
 

@@ -16,7 +16,6 @@ from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.population import hierarchy
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import gap_shares
-from fmm_dask.model.limits import LIMITS
 from fmm_dask.model.seeds import Stream
 
 if TYPE_CHECKING:
@@ -27,7 +26,9 @@ if TYPE_CHECKING:
     from fmm_dask.geo.layers import Layer
 
 _EVIDENCE_DRAWS = 200
-_PERMEABILITY = "The probability that it crosses on meeting the line: 1 if it ignores it, and 0 if it never does."
+_PERMEABILITY = (
+    "The probability that it crosses on meeting the line: 1 if it ignores it, and 0 if it never does."
+)
 _OF_ANIMALS = (
     ID,
     features.FEATURE,
@@ -110,11 +111,9 @@ def _in_gap(subject: Subject, times: np.ndarray) -> np.ndarray:
 
 
 def _table(subject: Subject) -> Values:
-    from fmm_dask.analyses.crossings.permeability import quantiles
-
     names, made, learnt = subject.option("names"), subject.once(_crossings), subject.once(_learnt)
     permeability = np.full((3, len(names)), np.nan)
-    permeability[:, learnt.feature] = quantiles(learnt.log_likelihood, np.array(LIMITS)).T
+    permeability[:, learnt.feature] = learnt.quantiles(learnt.feature, np.array(features.LIMITS)).T
     in_gap = _in_gap(subject, made.time)
     return {
         "feature": names,
@@ -133,7 +132,7 @@ def _listing(subject: Subject) -> Values:
     made = made.sort_values(["feature", "block", "order", "time"], ignore_index=True)
     sizes = made.groupby(["feature", "block", "order"]).size().to_numpy()
     # The middle draw's own time and place, which lies on the line as a mean would not.
-    rows = np.cumsum(sizes) - sizes + np.round(np.outer(LIMITS, sizes - 1)).astype(int)
+    rows = np.cumsum(sizes) - sizes + np.round(np.outer(features.LIMITS, sizes - 1)).astype(int)
     times = made["time"].to_numpy()
     order = np.argsort(times[rows[0]], kind="stable")
     rows = rows[:, order]
@@ -148,10 +147,10 @@ def _listing(subject: Subject) -> Values:
 
 
 def _evidence(subject: Subject) -> dict[int, hierarchy.Evidence]:
-    from fmm_dask.analyses.crossings.permeability import EVEN_IN_LOG_ODDS, quantiles
+    from fmm_dask.analyses.crossings.permeability import even_in_log_odds, quantiles
 
     learnt, shares = subject.once(_learnt), (np.arange(_EVIDENCE_DRAWS) + 0.5) / _EVIDENCE_DRAWS
-    draws = quantiles(learnt.log_likelihood, shares, EVEN_IN_LOG_ODDS)
+    draws = quantiles(even_in_log_odds(learnt.log_likelihood), shares)
     return {int(one): hierarchy.evidence(own, True) for one, own in zip(learnt.feature, draws, strict=True)}
 
 

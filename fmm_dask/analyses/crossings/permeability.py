@@ -7,6 +7,10 @@ meetings and reflects the others, then a turned step that meets it n times ends 
 
 and each further line beyond the first multiplies that by 1 - kappa. The mean over the headings is the
 probability that the real step stayed. Only steps whose ends are on a certain side count, real or turned.
+
+The prior is a spike and a slab. A share of a layer's lines are ignored, with kappa = 1, and the others have
+Jeffreys's prior. That share is uniform, and is learnt from all the lines, so that among many harmless ones
+chance does not make a few into fences.
 """
 
 from typing import NamedTuple
@@ -21,10 +25,7 @@ from fmm_dask.model.lines import Network, firsts, is_clear, runs
 # Jeffreys's prior is even in the angle whose squared sine is kappa, so the grid is finest at 0 and 1.
 _CELLS = 64
 GRID = np.append(np.sin((np.arange(_CELLS) + 0.5) / _CELLS * np.pi / 2) ** 2, 1.0)
-_IGNORED = 0.5  # the prior probability that kappa is exactly 1: many lines are no barrier at all
-_PRIOR = np.append(np.full(_CELLS, (1 - _IGNORED) / _CELLS), _IGNORED)
-# Under this prior, draws stand for the likelihood in the population's model, which is one of log odds.
-EVEN_IN_LOG_ODDS = (np.minimum(GRID, 1 - GRID) >= LEAST_SHARE) / np.sqrt(np.maximum(GRID * (1 - GRID), 1e-9))
+_IGNORED = (np.arange(100) + 0.5) / 100  # the grid of the share of the lines that are ignored
 _HEADINGS_PER_DRAW = 3
 _DOUBTS_PER_STEP = 4  # a shorter step could seldom get from one certain side to the other
 
@@ -139,9 +140,29 @@ def likelihoods(network: Network, paths: np.ndarray, ends: Fixes, rng: np.random
     return Likelihoods(feature[used], step[used], each.astype(np.float32))
 
 
-def quantiles(log_likelihoods: np.ndarray, shares: np.ndarray, prior: np.ndarray = _PRIOR) -> np.ndarray:
-    """(feature, share) of the posterior of kappa."""
-    mass = prior * np.exp(log_likelihoods - log_likelihoods.max(1, keepdims=True))
+def _relative(log_likelihoods: np.ndarray) -> np.ndarray:
+    return np.exp(log_likelihoods - log_likelihoods.max(-1, keepdims=True))
+
+
+def posterior(log_likelihoods: np.ndarray) -> np.ndarray:
+    """(feature, kappa) masses, each row up to a factor, of one animal and all the features of a layer."""
+    mass = _relative(log_likelihoods)
+    spike, slab = mass[:, -1:], mass[:, :-1].mean(1, keepdims=True)
+    marginal = _IGNORED * spike + (1 - _IGNORED) * slab
+    # The share's posterior, given every feature but the row's own.
+    others = _relative(np.log(marginal).sum(0) - np.log(marginal))
+    ignored = others @ _IGNORED / others.sum(1)
+    return mass * np.column_stack([np.outer(1 - ignored, np.full(_CELLS, 1 / _CELLS)), ignored])
+
+
+def even_in_log_odds(log_likelihoods: np.ndarray) -> np.ndarray:
+    """The masses under a flat prior on the log odds, which stand for the likelihood in a population's model."""
+    kappa = GRID.clip(LEAST_SHARE, 1 - LEAST_SHARE)
+    return _relative(np.where(kappa == GRID, log_likelihoods, -np.inf)) / np.sqrt(kappa * (1 - kappa))
+
+
+def quantiles(mass: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(feature, share) of kappa, from (feature, kappa) masses."""
     running = np.cumsum(np.pad(mass, ((0, 0), (1, 0))), axis=1) / mass.sum(1, keepdims=True)
     angles = np.append(np.linspace(0, np.pi / 2, _CELLS + 1), np.pi / 2)
     return np.sin([np.interp(shares, one, angles) for one in running]).reshape(-1, len(shares)) ** 2

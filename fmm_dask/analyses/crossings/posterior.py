@@ -33,6 +33,12 @@ class Permeabilities(NamedTuple):
     feature: np.ndarray  # those that any step could have met
     log_likelihood: np.ndarray  # (feature, kappa)
 
+    def quantiles(self, feature: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """(feature, share) of the posterior. A line of which no step tells is taken to be like the others."""
+        mass = permeability.posterior(np.pad(self.log_likelihood, ((0, 1), (0, 0))))
+        row = np.where(np.isin(feature, self.feature), self.feature.searchsorted(feature), -1)
+        return permeability.quantiles(mass[row], shares)
+
 
 class Crossings(NamedTuple):
     """Those of every draw, in order of feature, draw and time."""
@@ -100,7 +106,7 @@ def permeabilities(subject: Subject, found: Survey) -> Permeabilities:
 
 
 def crossings(subject: Subject, found: Survey, met: Meetings, learnt: Permeabilities) -> Crossings:
-    """Those in the subject's period. A line of which no step tells has the prior's permeability."""
+    """Those in the subject's period."""
 
     def times(some: Meetings) -> np.ndarray:
         return np.interp(some.rows["at"], np.arange(len(subject.grid)), subject.grid)
@@ -112,12 +118,10 @@ def crossings(subject: Subject, found: Survey, met: Meetings, learnt: Permeabili
         met = met._replace(rows=met.rows.copy())
     feature = np.unique(met.rows["feature"])
     met.rows["feature"] = runs(met.rows["feature"])
-    likelihood = np.zeros((len(feature), len(permeability.GRID)))
-    likelihood[np.isin(feature, learnt.feature)] = learnt.log_likelihood[np.isin(learnt.feature, feature)]
 
     rng = subject.generator(Stream.CROSSINGS, 1)
     shares = rng.permutation((np.arange(found.draws) + 0.5) / found.draws)
-    made = passages.crossings(met, permeability.quantiles(likelihood, shares), rng)
+    made = passages.crossings(met, learnt.quantiles(feature, shares), rng)
     made = made.take(subject.during(times(made)))
     rows = made.rows
     return Crossings(feature[rows["feature"]], rows["draw"], made.block, times(made), rows["point"])

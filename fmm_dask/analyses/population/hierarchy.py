@@ -20,7 +20,7 @@ _SIGMAS, _MUS, _MU_REACH = 100, 61, 9.0
 _WIDEST_SIGMA = 6.0
 _DRAWS = 20_000
 _REDRAWS = 4000
-_LEAST_SHARE = 0.002
+LEAST_SHARE = 0.002
 
 
 class Evidence(NamedTuple):
@@ -37,12 +37,13 @@ class Population(NamedTuple):
     mean: np.ndarray
     cv: np.ndarray
     mean_draws: np.ndarray
+    sd: np.ndarray
 
 
 def _linked(values: np.ndarray, share: bool) -> np.ndarray:
     from scipy.special import logit
 
-    return logit(values.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)) if share else np.log(np.maximum(values, 1e-300))
+    return logit(values.clip(LEAST_SHARE, 1 - LEAST_SHARE)) if share else np.log(np.maximum(values, 1e-300))
 
 
 def evidence(draws: np.ndarray, share: bool = False, estimate: np.ndarray | None = None) -> Evidence:
@@ -135,8 +136,10 @@ def pool(animals: list[Evidence], share: bool, rng: np.random.Generator, units: 
     marginal = density.sum(1)
     densest = np.flatnonzero(marginal >= np.quantile(marginal[row], 0.05))
     below, above = np.append(0, np.cumsum(marginal * widths))[[densest[0], densest[-1] + 1]] / mass.sum()
-    middle, lower, upper = np.quantile(cv, np.clip([0.5, below, above], 0, 1))
-    return Population(with_limits(mean), np.array([middle, lower if densest[0] else 0.0, upper]), mean)
+    spreads = np.quantile([cv, cv * mean], np.clip([0.5, below, above], 0, 1), axis=1)
+    if not densest[0]:
+        spreads[1] = 0.0
+    return Population(with_limits(mean), spreads[:, 0], mean, spreads[:, 1])
 
 
 def ratio(one: Population, other: Population) -> np.ndarray:

@@ -12,7 +12,6 @@ from fmm_dask.analyses.base.draws import Draws, Statistic, usual_count
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import gap_shares
-from fmm_dask.model.limits import LIMITS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +113,9 @@ def _instants(subject: Subject, rows: np.ndarray, name: str, likely: np.ndarray)
     rows = rows[likely[rows["feature"]]]
     by_feature = pd.Series(rows[name]).groupby(rows["feature"])
     found = np.full((3, len(likely)), np.datetime64("NaT", "ns"))
-    found[:, likely] = features.to_the_second(subject, np.array([by_feature.quantile(q) for q in LIMITS]))
+    found[:, likely] = features.to_the_second(
+        subject, np.array([by_feature.quantile(q) for q in features.LIMITS])
+    )
     return found
 
 
