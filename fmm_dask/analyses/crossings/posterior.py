@@ -73,7 +73,8 @@ def survey(subject: Subject, draws: Draws) -> Survey:
     network, paths = subject.once(_network), as_complex(draws.paths[..., :2])
     fixes = Fixes.of(paths, np.unique(draws.index(subject.clock.scaled(subject.track.times))))
     kept = _draws_to_keep(subject, len(passages.distinct_meetings(network, paths[:1, :-1], paths[:1, 1:])))
-    ends = permeability.step_ends(fixes)
+    # A wide buffer says that the lines are roughly mapped, so a fix within it has no certain side either.
+    ends = permeability.step_ends(fixes._replace(doubt=np.maximum(fixes.doubt, features.buffer_of(subject))))
     edges = draws.times[ends.step]
     weights = np.atleast_2d(subject.shares(edges, draws)).mean(0) if len(edges) > 1 else np.empty(0)
     steps = permeability.likelihoods(network, paths, ends, subject.generator(Stream.CROSSINGS))
