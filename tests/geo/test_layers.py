@@ -12,7 +12,7 @@ import shapely
 from rasterio import Affine
 
 from fmm_dask import InputError
-from fmm_dask.geo.layers import read_layers
+from fmm_dask.geo.layers import read_layers, read_named
 from fmm_dask.geo.plane import Plane
 from fmm_dask.geo.rasters import Raster
 
@@ -163,3 +163,16 @@ def test_only_a_geotiff_is_opened(tmp_path):
     )
     with pytest.raises(InputError, match="cannot be read as a GeoTIFF"):
         Raster.checked(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
+def test_only_what_is_near_is_read_with_its_names(tmp_path, suffix):
+    roads = [shapely.LineString([(lon, 0), (lon, 0.1)]) for lon in (179.95, 100, -179.95)]
+    path = tmp_path / f"roads{suffix}"
+    geopandas.GeoDataFrame({"NAME": ["007", "far", "east"]}, geometry=roads, crs=4326).to_file(path)
+    plane, box = Plane.centred_on(np.array([[180.0, 0]])), np.array([[-2e4, -2e4], [2e4, 2e4]])
+    layer = read_named(path, None, "--lines-layer", "LineString", [(plane, box)])
+    assert sorted(layer.labels) == ["007", "east"]
+    shapes, numbers = layer.numbered_on_plane(plane, box)
+    east = dict(zip(layer.labels[numbers], shapely.bounds(shapes)[:, 0], strict=True))
+    assert east == pytest.approx({"007": -5566, "east": 5566}, abs=2)

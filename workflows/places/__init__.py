@@ -1,0 +1,1 @@
+"""Workflows that measure `visits` and `crossings`."""
