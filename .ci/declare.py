@@ -51,7 +51,12 @@ def r_usage(analysis: Analysis, head: str, tail: str) -> str:
 def r_function(analysis: Analysis) -> str:
     kind = "match.arg(as)" if len(analysis.outputs) > 1 else f'"{analysis.returned.name.lower()}"'
     given = [*(f"{option.name} = {option.name}" for option in analysis.all_options), "..."]
-    body = wrapped(f'  from_run("{analysis.command}", {kind}, run, list(', given, "))", 6)
+    tail = (
+        "), table = TRUE)"
+        if analysis.returned is Output.TABLE and Output.POINTS in analysis.outputs
+        else "))"
+    )
+    body = wrapped(f'  from_run("{analysis.command}", {kind}, run, list(', given, tail, 6)
     return f"{r_usage(analysis, f'fmm_{analysis.name} <- function(', ') {')}\n{body}\n}}\n"
 
 

@@ -1,7 +1,8 @@
 REPEATED <- c("id", "layer", "tiles", "raster")
 TABLES <- c("at", "groups", "deployments", "periods")
-LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance")
-PATHS <- c("out", "at", "barrier", "raster", "groups", "periods", "layer", "deployments", "cluster")
+LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance", "buffer")
+PATHS <- c("out", "at", "barrier", "raster", "groups", "periods", "layer", "deployments", "cluster",
+           "areas", "lines")
 
 # An option's value as text. An object is written to a file in `folder`.
 as_value <- function(name, value, folder) {
@@ -9,7 +10,9 @@ as_value <- function(name, value, folder) {
   if (name == "at" && inherits(value, "POSIXt")) value <- data.frame(timestamp = value)
   if (inherits(value, "SpatVector")) value <- sf::st_as_sf(value)
   if (inherits(value, c("sf", "sfc")) && !name %in% TABLES) {
-    sf::st_write(sf::st_sf(sf::st_geometry(value)), file(".gpkg"), quiet = TRUE)
+    named <- names(value)[tolower(names(value)) == "name"]
+    shapes <- if (inherits(value, "sf") && length(named)) value[named[1]] else sf::st_sf(sf::st_geometry(value))
+    sf::st_write(shapes, file(".gpkg"), quiet = TRUE)
     return(file(".gpkg"))
   }
   if (inherits(value, "SpatRaster")) {

@@ -46,16 +46,19 @@ result_of <- function(kind, options, produce, run = NULL) {
     produce(options)
     return(invisible(options[["out"]]))
   }
-  file <- file.path(scratch_folder(), switch(kind, contours = "out.gpkg", grid = "out.tif", "out.csv"))
+  file <- file.path(scratch_folder(), switch(kind, layer = , contours = "out.gpkg", grid = "out.tif", "out.csv"))
   kinds <- attr(produce(c(options, out = file)), "columns")
   switch(kind,
     table = read_table(file, kinds),
     points = as_points(read_table(file, kinds), run),
+    layer = ,
     contours = sf::st_read(file, quiet = TRUE),
     grid = read_grid(file)
   )
 }
 
-from_run <- function(command, kind, run, options) {
+# Where a command has a `table` too, its CSV is that, and its points come as a layer.
+from_run <- function(command, kind, run, options, table = FALSE) {
+  if (table && kind == "points") kind <- "layer"
   result_of(kind, options, function(options) run_command(command, run_path(run), options), run)
 }

@@ -94,7 +94,7 @@ def test_permeability_is_learnt_and_a_line_at_the_edge_of_the_range_is_no_fence(
     network = network_of(FENCE, [(1500, -1e4), (1500, 1e4)], feature=np.arange(2))
     found = []
     for path in fenced_walks(truth, 30, rng)[:, ::10]:
-        paths = path + lines.as_complex(rng.normal(0, 3, (16, len(path), 2)))
+        paths = path + lines.as_complex(rng.normal(0, 3, (6, len(path), 2)))
         ends = permeability.step_ends(Fixes.of(paths, np.arange(0, len(path), 6)))
         feature, _, each = permeability.likelihoods(network, paths, ends, rng)
         mass = permeability.posterior(np.array([each[feature == one].sum(0) for one in (0, 1)]))

@@ -5,11 +5,13 @@ import json
 import logging
 from dataclasses import replace
 
+import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 from pyarrow import parquet
 
 import fmm_dask
@@ -99,6 +101,8 @@ def test_every_table(run, on, logged, name, tmp_path, unconverged):
         asked["raster"], everywhere = tmp_path / "cover.tif", rasterio.Affine(2e7, 0, -1e7, 0, -2e7, 1e7)
         with rasterio.open(asked["raster"], "w", "GTiff", 1, 1, 1, None, everywhere, "uint8") as raster:
             raster.write(np.ones((1, 1, 1), np.uint8))
+    if name in ("visits", "crossings"):
+        asked["areas" if name == "visits" else "lines"] = geopandas.GeoSeries([shapely.box(0, 0, 500, 500)])
     found = getattr(run, name)(**asked, **draws)
     assert has_all(found.attrs["warnings"]) and has_all(logged)
     if name in ANALYSES and (columns := ANALYSES[name].answer.columns):

@@ -21,7 +21,7 @@ BUFFER = 30.0
 
 @workflow(__doc__)
 @click.option("--animals", default=3, help="For each permeability.")
-@click.option("--days", default=25.0, help="Of each track.")
+@click.option("--days", default=20.0, help="Of each track.")
 @fit_options
 def main(animals: int, days: float, **options: object) -> None:
     fence = geopandas.GeoSeries([shapely.LineString([(0, -1e5), (0, 1e5)])])

@@ -38,7 +38,9 @@ def score_track(bench: Bench, fixes: pd.DataFrame) -> dict[str, float]:
     circles = shapely.buffer(shapely.points(places.real, places.imag), radius, quad_segs=32)
 
     def crossings(along: np.ndarray) -> np.ndarray:
-        return np.array([true_crossings(one, BUFFER) for one in ((along[:, None] - places) / bearings).imag.T])
+        return np.array(
+            [true_crossings(one, BUFFER) for one in ((along[:, None] - places) / bearings).imag.T]
+        )
 
     hours = np.gradient(elapsed(fixes.timestamp, fixes)) @ (np.abs(path[:, None] - places) < radius) / 3600
     run = bench.fit(fixes.loc[fixes.keep, ["timestamp", "x", "y"]], crs="local")
@@ -62,7 +64,9 @@ def score_track(bench: Bench, fixes: pd.DataFrame) -> dict[str, float]:
 def main(path: Path, thin: str | None = None, **options: object) -> None:
     tracks = {name: thinned(name, one, thin) for name, one in read_positions(path, options, "keep").items()}
     with open_bench(options) as bench:
-        print_table(by_row({name: score_track(bench, fixes) for name, fixes in tracks.items()}).astype(object))
+        print_table(
+            by_row({name: score_track(bench, fixes) for name, fixes in tracks.items()}).astype(object)
+        )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 CENTRE = 500.0  # metres east of the fence, which runs along x = 0
-_SPEED, _TURNING, _PULL = 12.0, 45.0, 3e-5  # metres a minute on each axis; minutes; per square minute
+_SPEED, _TURNING, _PULL = 12.0, 45.0, 1.5e-4  # metres a minute on each axis; minutes; per square minute
 _BOUT = 150  # minutes, of rest or of travel
 _ERROR = 8.0
 

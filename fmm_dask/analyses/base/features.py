@@ -109,7 +109,7 @@ def _as_name(label: Any) -> str:
 def preparing(
     option: str, geometry: str, suited: Callable[["Layer"], "Layer"]
 ) -> Callable[[list[Subject]], dict[str, Any]]:
-    """An analysis's `prepare`. It gives each animal what is `nearby`, and all of them the features' `names`."""
+    """An analysis's `prepare`. It gives each animal what is `nearby`, and all of them the `names`."""
 
     def prepare(subjects: list[Subject]) -> dict[str, Any]:
         import shapely
@@ -155,7 +155,7 @@ def network_of(subject: Subject, lines: np.ndarray, feature: np.ndarray) -> "Net
 
 
 def totals(feature: np.ndarray, draw: np.ndarray, amounts: Any, shape: tuple[int, int]) -> np.ndarray:
-    """(3, feature) the mean over the draws of the sum of the `amounts`, with limits. Most features have none."""
+    """(3, feature) the mean over the draws of the sum of the `amounts`, with limits. Most have none."""
     features, draws = shape
     met, place = np.unique(feature, return_inverse=True)
     sums, found = np.zeros((draws, len(met))), np.zeros((3, features))

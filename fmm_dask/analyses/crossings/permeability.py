@@ -156,7 +156,7 @@ def posterior(log_likelihoods: np.ndarray) -> np.ndarray:
 
 
 def even_in_log_odds(log_likelihoods: np.ndarray) -> np.ndarray:
-    """The masses under a flat prior on the log odds, which stand for the likelihood in a population's model."""
+    """Masses under a flat prior on the log odds. They stand for the likelihood in a population's model."""
     kappa = GRID.clip(LEAST_SHARE, 1 - LEAST_SHARE)
     return _relative(np.where(kappa == GRID, log_likelihoods, -np.inf)) / np.sqrt(kappa * (1 - kappa))
 

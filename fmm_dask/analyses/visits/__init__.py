@@ -42,7 +42,7 @@ def _polygons(layer: "Layer") -> "Layer":
 
     if (shapely.get_dimensions(layer.shapes) != 2).any():
         raise InputError(
-            f"{layer.name} must hold polygons, and nothing else. Give points a radius with a buffer in a GIS; "
+            f"{layer.name} must hold polygons, and nothing else. Give points a radius in a GIS; "
             "for lines, there is `crossings`."
         )
     return layer

@@ -49,7 +49,7 @@ def stays(areas: Areas, paths: np.ndarray, times: np.ndarray, buffer: float) -> 
 
 
 def counted_parts(found: Stays, edges: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each stay's sum of the (draw, step) `weights` between the edges, and its (stay, 2) ends that have any."""
+    """Each stay's sum of the (draw, step) `weights`, and (stay, 2) its first and last time that has any."""
     steps = np.arange(len(edges))
     offset = found.draw[:, None].astype(np.int64) * (len(edges) - 1)
     places = offset + np.interp(found.times, edges, steps)
