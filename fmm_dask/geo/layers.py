@@ -34,10 +34,14 @@ Box = tuple[Plane, np.ndarray]  # (2, 2) corners in that plane's metres
 
 def numbered_parts(shapes: Any) -> tuple[np.ndarray, np.ndarray]:
     """The single points, lines and polygons, and the number of the shape that each came from."""
-    members, shape = shapely.get_parts(shapes, return_index=True)
-    parts, member = shapely.get_parts(members, return_index=True)
-    kept = ~shapely.is_empty(parts)
-    return parts[kept], shape[member][kept]
+    parts = np.atleast_1d(np.asarray(shapes, object))
+    number = np.arange(len(parts))
+    # Taking parts copies every coordinate, so it is done only where there are any to take.
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, whole = shapely.get_parts(parts, return_index=True)
+        number = number[whole]
+    kept = shapely.get_num_coordinates(parts) > 0
+    return parts[kept], number[kept]
 
 
 def single_parts(shapes: Any) -> np.ndarray:
@@ -203,7 +207,7 @@ def _mask(name: str, about: dict[str, Any], boxes: Sequence[Box]) -> shapely.Geo
     if about["total_bounds"] is not None:
         # The file's index is asked for the mask's envelope, which a window a turn of the Earth away swells.
         extent = shapely.box(*about["total_bounds"])
-        windows = [window for window in windows if window.intersects(extent)] or windows[:1]
+        windows = [window for window in windows if window.intersects(extent)] or windows
     return shapely.union_all(windows)
 
 

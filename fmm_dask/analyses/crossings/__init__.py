@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from fmm_dask.geo.layers import Layer
 
 _EVIDENCE_DRAWS = 200
+# In the log likelihood: that of one crossing that was due and was not made. With less, only the prior speaks.
+_LEAST_EVIDENCE = 1.0
 _PERMEABILITY = (
     "The probability that it crosses on meeting the line: 1 if it ignores it, and 0 if it never does."
 )
@@ -33,7 +35,7 @@ _OF_ANIMALS = (
     ID,
     features.FEATURE,
     estimated("crossings", "How often it crossed, long gaps included."),
-    estimated("permeability", f"{_PERMEABILITY} It is empty if no step came near enough to tell."),
+    estimated("permeability", f"{_PERMEABILITY} It is empty if too few steps came near to tell."),
     Column("gap_share", "The share of those crossings that lies in long gaps between fixes."),
 )
 _OF_CROSSINGS = (
@@ -113,7 +115,8 @@ def _in_gap(subject: Subject, times: np.ndarray) -> np.ndarray:
 def _table(subject: Subject) -> Values:
     names, made, learnt = subject.option("names"), subject.once(_crossings), subject.once(_learnt)
     permeability = np.full((3, len(names)), np.nan)
-    permeability[:, learnt.feature] = learnt.quantiles(learnt.feature, np.array(features.LIMITS)).T
+    told = learnt.feature[np.ptp(learnt.log_likelihood, axis=1) >= _LEAST_EVIDENCE]
+    permeability[:, told] = learnt.quantiles(told, np.array(features.LIMITS)).T
     in_gap = _in_gap(subject, made.time)
     return {
         "feature": names,
