@@ -37,6 +37,8 @@ nav:
       - population.md
       - utilisation.md
       - encounters.md
+      - visits.md
+      - crossings.md
       - barriers.md
       - covariates.md
       - habitat.md
