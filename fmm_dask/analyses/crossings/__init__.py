@@ -25,9 +25,6 @@ if TYPE_CHECKING:
     from fmm_dask.analyses.crossings.posterior import Crossings, Permeabilities, Survey
     from fmm_dask.geo.layers import Layer
 
-_EVIDENCE_DRAWS = 200
-# In the log likelihood: that of one crossing that was due and was not made. With less, only the prior speaks.
-_LEAST_EVIDENCE = 1.0
 _PERMEABILITY = (
     "The probability that it crosses on meeting the line: 1 if it ignores it, and 0 if it never does."
 )
@@ -49,7 +46,7 @@ _OF_CROSSINGS = (
 )
 _OF_POPULATION = (
     features.FEATURE,
-    Column("animals", "Those that came near enough to tell of the permeability.", kind="count"),
+    Column("animals", "Those whose steps could have met it.", kind="count"),
     estimated("mean", "The population's mean permeability."),
     estimated("sd", "Its standard deviation between animals."),
 )
@@ -115,8 +112,7 @@ def _in_gap(subject: Subject, times: np.ndarray) -> np.ndarray:
 def _table(subject: Subject) -> Values:
     names, made, learnt = subject.option("names"), subject.once(_crossings), subject.once(_learnt)
     permeability = np.full((3, len(names)), np.nan)
-    told = learnt.feature[np.ptp(learnt.log_likelihood, axis=1) >= _LEAST_EVIDENCE]
-    permeability[:, told] = learnt.quantiles(told, np.array(features.LIMITS)).T
+    permeability[:, learnt.told] = learnt.quantiles(learnt.told, np.array(features.LIMITS)).T
     in_gap = _in_gap(subject, made.time)
     return {
         "feature": names,
@@ -149,30 +145,24 @@ def _listing(subject: Subject) -> Values:
     }
 
 
-def _evidence(subject: Subject) -> dict[int, hierarchy.Evidence]:
-    from fmm_dask.analyses.crossings.permeability import even_in_log_odds, quantiles
-
-    learnt, shares = subject.once(_learnt), (np.arange(_EVIDENCE_DRAWS) + 0.5) / _EVIDENCE_DRAWS
-    draws = quantiles(even_in_log_odds(learnt.log_likelihood), shares)
-    return {int(one): hierarchy.evidence(own, True) for one, own in zip(learnt.feature, draws, strict=True)}
-
-
-def _pooled(study: Study, parts: list[dict[int, hierarchy.Evidence]]) -> tuple[Any, Iterator[Notice]]:
+def _pooled(study: Study, parts: list["Permeabilities"]) -> tuple[Any, Iterator[Notice]]:
+    """Even an animal that says little counts, or else those that crossed would be the likelier to."""
     names = study.options["names"]
-    animals = np.bincount([feature for part in parts for feature in part], minlength=len(names))
+    animals = np.bincount(np.concatenate([part.feature for part in parts]), minlength=len(names))
+    told = np.unique(np.concatenate([part.told for part in parts]))
     mean, sd = np.full((2, 3, len(names)), np.nan)
-    for feature in np.flatnonzero(animals > 1):
-        rng = study.subjects[0].generator(Stream.CROSSINGS, 2)
-        pooled = hierarchy.pool([part[feature] for part in parts if feature in part], True, rng)
+    for feature in told[animals[told] > 1]:
+        evidence = [part.evidence(feature) for part in parts if feature in part.feature]
+        pooled = hierarchy.pool(evidence, True, study.subjects[0].generator(Stream.CROSSINGS, 2))
         mean[:, feature] = pooled.mean
         sd[:, feature] = pooled.sd
-    return {"feature": names, "animals": animals, "mean": mean, "sd": sd}, _of_too_few(animals)
+    return {"feature": names, "animals": animals, "mean": mean, "sd": sd}, _of_too_few(mean[0])
 
 
-def _of_too_few(animals: np.ndarray) -> Iterator[Notice]:
-    if count := int((animals < 2).sum()):
-        text = "Fewer than two animals came near {count:,} of the {total:,} features, which so have no mean."
-        yield Notice("too few animals", text, count=count, total=len(animals))
+def _of_too_few(means: np.ndarray) -> Iterator[Notice]:
+    if count := int(np.isnan(means).sum()):
+        text = "{count:,} of the {total:,} features have no mean, since too few animals or steps came near."
+        yield Notice("too few animals", text, count=count, total=len(means))
 
 
 def _chart(subject: Subject, table: "pd.DataFrame") -> list[Chart]:
@@ -199,6 +189,6 @@ register(
         example="--lines fences.gpkg",
         chart=_chart,
         prepare=features.preparing("lines", "LineString", _lines),
-        of_population=Answer(_evidence, (_SURVEY_ALONE,), _OF_POPULATION, across=_pooled),
+        of_population=Answer(_learnt, (_SURVEY_ALONE,), _OF_POPULATION, across=_pooled),
     )
 )

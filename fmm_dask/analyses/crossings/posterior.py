@@ -11,12 +11,16 @@ from fmm_dask.analyses.base.options import FEWEST_SAMPLES
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.crossings import passages, permeability
 from fmm_dask.analyses.crossings.passages import Fixes, Meetings
+from fmm_dask.analyses.population import hierarchy
 from fmm_dask.errors import InputError
 from fmm_dask.geo.layers import numbered_parts
 from fmm_dask.model.lines import Network, as_complex, runs
 from fmm_dask.model.seeds import Stream
 
 _MOST_MEETINGS = 2_000_000  # of all an animal's draws, which one task holds: with its work, some 500 MB
+# In the log likelihood: that of one crossing that was due and was not made. With less, only the prior speaks.
+_LEAST_EVIDENCE = 1.0
+_EVEN_SHARES = (np.arange(200) + 0.5) / 200
 
 
 class Survey(NamedTuple):
@@ -32,6 +36,15 @@ class Survey(NamedTuple):
 class Permeabilities(NamedTuple):
     feature: np.ndarray  # those that any step could have met
     log_likelihood: np.ndarray  # (feature, kappa)
+
+    @property
+    def told(self) -> np.ndarray:
+        """The features of which the steps say enough to report."""
+        return self.feature[np.ptp(self.log_likelihood, axis=1) >= _LEAST_EVIDENCE]
+
+    def evidence(self, feature: int) -> hierarchy.Evidence:
+        mass = permeability.even_in_log_odds(self.log_likelihood[self.feature == feature])
+        return hierarchy.evidence(permeability.quantiles(mass, _EVEN_SHARES)[0], share=True)
 
     def quantiles(self, feature: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """(feature, share) of the posterior. A line of which no step tells is taken to be like the others."""
