@@ -28,6 +28,12 @@ class Analyses:
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Outline where each animal spent 50 % and 95 % of its time."""
+    def crossings(self, lines: Table, *, lines_layer: str | None = None, buffer: float | None = None,
+            population: bool = False, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, timezone: Zone | None = None, samples: int | None = None,
+            seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Count each animal's crossings of each line, and learn how permeable it is."""
     def distance(self, *, every: Duration | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, timezone: Zone | None = None,
             samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
@@ -98,3 +104,8 @@ class Analyses:
             seed: int = 0, id: Ids = None, out: FilePath | None = None,
             **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Map where the population spent its time, and say how well the sample stands for it."""
+    def visits(self, areas: Table, *, areas_layer: str | None = None, buffer: float | None = None,
+            periods: Table | None = None, start: Instant | None = None, end: Instant | None = None,
+            timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
+            out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Tabulate the time that each animal spent in each polygon, and its visits."""

@@ -25,6 +25,14 @@ fmm_contours <- function(run, ..., cell_size = NULL, periods = NULL, start = NUL
       start = start, end = end, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
+fmm_crossings <- function(run, lines, as = c("table", "points"), ..., lines_layer = NULL,
+    buffer = NULL, population = NULL, periods = NULL, start = NULL, end = NULL,
+    timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("crossings", match.arg(as), run, list(lines = lines, lines_layer = lines_layer,
+      buffer = buffer, population = population, periods = periods, start = start,
+      end = end, timezone = timezone, samples = samples, seed = seed, ...), table = TRUE)
+}
+
 fmm_distance <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
     timezone = NULL, samples = NULL, seed = NULL) {
   from_run("distance", "table", run, list(every = every, periods = periods, start = start,
@@ -42,7 +50,7 @@ fmm_encounters <- function(run, within = NULL, as = c("table", "points"), ...,
     samples = NULL, seed = NULL) {
   from_run("encounters", match.arg(as), run, list(within = within, every = every,
       periods = periods, start = start, end = end, timezone = timezone, samples = samples,
-      seed = seed, ...))
+      seed = seed, ...), table = TRUE)
 }
 
 fmm_fixes <- function(run, ..., periods = NULL, start = NULL, end = NULL,
@@ -116,4 +124,11 @@ fmm_utilisation <- function(run, groups = NULL, as = c("contours", "grid", "tabl
   from_run("utilisation", match.arg(as), run, list(groups = groups, weights = weights,
       cell_size = cell_size, periods = periods, start = start, end = end,
       timezone = timezone, samples = samples, seed = seed, ...))
+}
+
+fmm_visits <- function(run, areas, ..., areas_layer = NULL, buffer = NULL, periods = NULL,
+    start = NULL, end = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("visits", "table", run, list(areas = areas, areas_layer = areas_layer,
+      buffer = buffer, periods = periods, start = start, end = end, timezone = timezone,
+      samples = samples, seed = seed, ...))
 }

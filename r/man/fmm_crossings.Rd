@@ -52,7 +52,7 @@ An sf data frame of points with \code{as = "points"}.
 A data frame with \code{population = TRUE}.
 \describe{
 \item{\code{feature}}{Its value in the layer's column \code{name}, or else the file's name.}
-\item{\code{animals}}{Those that came near enough to tell of the permeability.}
+\item{\code{animals}}{Those whose steps could have met it.}
 \item{\code{mean}}{The population's mean permeability. With 95 \% limits.}
 \item{\code{sd}}{Its standard deviation between animals. With 95 \% limits.}
 }

@@ -29,7 +29,6 @@ class Survey(NamedTuple):
     fixes: Fixes
     draws: int  # how many are kept
     edges: np.ndarray  # the scaled times between which steps are taken
-    weights: np.ndarray  # (step,) the share of each that is in the state asked for
     steps: permeability.Likelihoods
 
 
@@ -88,17 +87,13 @@ def survey(subject: Subject, draws: Draws) -> Survey:
     kept = _draws_to_keep(subject, len(passages.distinct_meetings(network, paths[:1, :-1], paths[:1, 1:])))
     # A wide buffer says that the lines are roughly mapped, so a fix within it has no certain side either.
     ends = permeability.step_ends(fixes._replace(doubt=np.maximum(fixes.doubt, features.buffer_of(subject))))
-    edges = draws.times[ends.step]
-    weights = np.atleast_2d(subject.shares(edges, draws)).mean(0) if len(edges) > 1 else np.empty(0)
     steps = permeability.likelihoods(network, paths, ends, subject.generator(Stream.CROSSINGS))
-    return Survey(fixes, kept, edges, weights, steps)
+    return Survey(fixes, kept, draws.times[ends.step], steps)
 
 
 def meetings(subject: Subject, draws: Draws, found: Survey) -> Meetings:
-    in_state = np.broadcast_to(subject.shares(draws.times, draws), (len(draws.paths), len(draws.times) - 1))
     paths = as_complex(draws.paths[: max(found.draws - draws.first, 0), :, :2])
     met = passages.free_meetings(subject.once(_network), paths, found.fixes, features.buffer_of(subject))
-    met.counts[in_state[met.rows["draw"], met.rows["at"].astype(int)] < 0.5] = False
     met.rows["draw"] += draws.first
     return met
 
@@ -111,7 +106,7 @@ def joined(parts: list[Meetings]) -> Meetings:
 def permeabilities(subject: Subject, found: Survey) -> Permeabilities:
     """From the steps of the subject's period."""
     feature, step, each = found.steps
-    weights = (found.weights * subject.shares(found.edges))[step] if len(step) else np.empty(0)
+    weights = subject.shares(found.edges)[step]
     used = weights > 0
     informed, place = np.unique(feature[used], return_inverse=True)
     total = np.zeros((len(informed), len(permeability.GRID)))

@@ -80,6 +80,17 @@ test_that("a run prints, summarises and plots", {
   expect_true(all(findInterval(stats::median(fixes$x), graphics::par("usr")[1:2]) == 1))
 })
 
+test_that("a layer keeps its names, and crossings come as points", {
+  need(requireNamespace("sf", quietly = TRUE), "sf")
+  line <- sf::st_linestring(cbind(stats::median(fixes$x), range(fixes$y)))
+  lines <- sf::st_sf(name = "007", geometry = sf::st_sfc(line, crs = 32612))
+  points <- quietly(fmm_crossings(run, lines, as = "points", samples = 40, workers = 1))
+  expect_s3_class(points, "sf")
+  expect_s3_class(points$timestamp, "POSIXct")
+  expect_equal(unique(points$feature), "007")
+  expect_equal(range(points$x), rep(stats::median(fixes$x), 2))
+})
+
 test_that("an interrupt stops the workers, and leaves a run that resumes", {
   stopped <- tempfile()
   fit <- function() fmm_fit(fixes, out = stopped, crs = 32612, iterations = 1000, workers = 1)
