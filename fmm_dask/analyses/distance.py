@@ -20,7 +20,15 @@ from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose
 from fmm_dask.analyses.base.draws import SAME_TIME, Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.options import EVERY
-from fmm_dask.analyses.base.steps import LENGTHS, draw_count, edge_times, sparseness, steps_of, totals_within
+from fmm_dask.analyses.base.steps import (
+    LENGTHS,
+    draw_count,
+    edge_times,
+    length_shares,
+    sparseness,
+    steps_of,
+    totals_within,
+)
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.inference import periods
 from fmm_dask.model.limits import mean_with_limits, with_limits
@@ -31,7 +39,7 @@ if TYPE_CHECKING:
 _COLUMNS = (
     ID,
     Column("date", "The day, which runs from midnight in `--timezone`.", kind="date"),
-    Column("hours", "How much of it was tracked, and lies in any period asked for.", "h"),
+    Column("hours", "How much of it was tracked, and lies in any period and state asked for.", "h"),
     STEP,
     estimated("distance_km", "The sum of the steps. It is a posterior mean, so that the days add up.", "km"),
     estimated(
@@ -82,7 +90,7 @@ def _in_cells(subject: Subject, draws: Draws) -> np.ndarray:
 def _path_lengths(subject: Subject, draws: Draws) -> np.ndarray:
     """(draw, day + 1) metres, with the whole track's last."""
     lengths = draws.once(_in_cells, subject)
-    own = lengths[:, subject.cell_numbers[:-1]] * subject.shares(subject.cells, draws)
+    own = lengths[:, subject.cell_numbers[:-1]] * length_shares(subject, draws, subject.cells)
     return np.column_stack([totals_within(subject, own, subject.cells, _midnights(subject)), lengths.sum(1)])
 
 
@@ -105,11 +113,19 @@ def _path_metres(subject: Subject, parts: np.ndarray, whole: np.ndarray) -> np.n
     return with_limits(parts, path_length.whole(subject, whole)[0] * parts.mean(0) / whole.mean())
 
 
-def path_metres(subject: Subject) -> np.ndarray:
-    """(3,) the period's path length, from `UNSTORED_LENGTHS`."""
+def rates(lengths: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Each draw's length over its own time, for the draws that have both."""
+    count = min(len(lengths), len(times))
+    kept = np.flatnonzero(times[:count] > 0)
+    return lengths[kept] / times[kept] if len(kept) else np.full(1, np.nan)
+
+
+def path_metres(subject: Subject, per: np.ndarray | None = None) -> np.ndarray:
+    """(3,) the period's path length from `UNSTORED_LENGTHS`, or that `per` each draw's time in a state."""
     if (lengths := subject[UNSTORED_LENGTHS]) is None:
         return path_length.stored(subject.whole)
-    return _path_metres(subject, lengths[:, :-1].sum(1), lengths[:, -1])
+    own = lengths[:, :-1].sum(1)
+    return _path_metres(subject, own if per is None else rates(own, per), lengths[:, -1])
 
 
 def _rows(subject: Subject) -> Values:
@@ -123,7 +139,7 @@ def _rows(subject: Subject) -> Values:
     steps = totals_within(subject, subject[LENGTHS], edge_times(subject), days)
     return {
         "date": dates,
-        "hours": (durations * subject.clock.hours).round(9),
+        "hours": (subject.shares(days) * np.diff(days) * subject.clock.hours).round(9),
         STEP.name: steps_of(subject).every.total_seconds(),
         "distance_km": mean_with_limits(steps) / 1000,
         "net_displacement_km": with_limits(subject[DISPLACEMENTS]) / 1000,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fmm_dask.analyses import bouts, distance, occurrence, parameters, path_length
+from fmm_dask.analyses.base import states
 from fmm_dask.analyses.base.columns import GAP_SHARE, ID, STEP, Column, Values, estimated
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.notices import Notice
@@ -26,7 +27,7 @@ _COLUMNS = (
     Column("fixes", "The number of its fixes.", kind="count"),
     Column("start", "The time of the first, or the start of the period within the track.", kind="time"),
     Column("end", "The time of the last, or the period's end.", kind="time"),
-    Column("days", "The tracked time, which leaves out what lies between the parts of a period.", "d"),
+    Column("days", "The tracked time within any period and `--state`. Rates are for that time.", "d"),
     Column("kernel", "The likeliest kernel.", kind="text"),
     Column("kernel_probability", "Its probability. Unless `--kernels` named some to compare, this is 1."),
     estimated("error_m", "The sd per axis of a usual fix.", "m"),
@@ -47,6 +48,8 @@ _COLUMNS = (
     estimated("path_length_km", "The length along every turn, if the fixes bound it.", "km"),
     estimated("path_length_km_per_day", "The same for a day, which a terminal labels `path km/d`.", "km/d"),
     estimated("path_speed_m_s", "The same as a speed, rests included.", "m/s"),
+    estimated("local_share", "The share of the time in local movement."),
+    estimated("travel_share", "That in travel. With `rest_share`, they add up to 1."),
 )
 _ON_A_TERMINAL = {
     "steps km/d": ("distance_km_per_day", 1),
@@ -58,18 +61,30 @@ _ON_A_TERMINAL = {
 }
 
 
+def _rates(subject: Subject, lengths: np.ndarray, budget: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The days that count, and the metres in one of them: in steps, and along the path."""
+    if subject.period.state is None:
+        days = subject.period.hours / 24
+        return days, mean_with_limits(lengths) / days, distance.path_metres(subject) / days
+    spent = budget[:, subject.period.state.number] * subject.clock.hours / 24
+    daily_path = distance.path_metres(subject, spent)
+    return spent.mean(), mean_with_limits(distance.rates(lengths, spent)), daily_path
+
+
 def _row(subject: Subject) -> Values:
     import pandas as pd
 
-    animal, spans, days = subject.animal, subject.period.spans, subject.period.hours / 24
+    animal, spans = subject.animal, subject.period.spans
     kernels, fixes = animal.estimate_arrays["kernel_probability"], subject.fixes
-    steps, path = mean_with_limits(subject[LENGTHS].sum(1, dtype=float)), distance.path_metres(subject)
-    found, edges = subject.whole.once(bouts.bouts), bouts.edges_of(subject)
-    own = subject.covering(edges)
-    durations = np.diff(subject.elapsed(edges[own]))
+    found, budget = subject.whole.once(bouts.bouts), states.budget(subject)
+    lengths, path = subject[LENGTHS].sum(1, dtype=float), distance.path_metres(subject)
+    days, daily, daily_path = _rates(subject, lengths, budget)
+    shares = mean_with_limits(budget / budget.sum(1, keepdims=True))
     rests = found.resting & subject.during(middles(found.times[0]))
+    cells = subject.cells
     regions = subject[occurrence.OCCUPANCY].regions
-    return dict(zip(AREAS, regions.area.T / 1e6, strict=True)) | {
+    by_name = zip((*AREAS, *states.SHARES), (*regions.area.T / 1e6, *shares.T), strict=True)
+    return dict(by_name) | {
         "fixes": int(fixes.sum()),
         "start": spans[0, 0],
         "end": spans[-1, 1],
@@ -81,22 +96,21 @@ def _row(subject: Subject) -> Values:
             [animal.outliers[fixes].sum() if animal.settings.judges_outliers else None], "Int64"
         ),
         STEP.name: steps_of(subject).every.total_seconds(),
-        "distance_km": steps / 1000,
-        "distance_km_per_day": steps / 1000 / days,
-        "speed_m_s": steps / (days * 86400),
+        "distance_km": mean_with_limits(lengths) / 1000,
+        "distance_km_per_day": daily / 1000,
+        "speed_m_s": daily / 86400,
         "net_displacement_km": with_limits(subject[distance.DISPLACEMENTS][:, -1]) / 1000,
-        "rest_share": mean_with_limits(subject[bouts.REST][:, own[:-1]] @ durations / durations.sum()),
         "rests": int(rests.sum()),
         "cell_size_m": regions.grid.size / cell_scale(subject),
-        "gap_share": round(np.average(subject.in_gaps, weights=subject.durations), 6),
+        "gap_share": round(np.average(subject.in_gaps, weights=subject.shares(cells) * np.diff(cells)), 6),
         "path_length_km": path / 1000,
-        "path_length_km_per_day": path / 1000 / days,
-        "path_speed_m_s": path / (days * 86400),
+        "path_length_km_per_day": daily_path / 1000,
+        "path_speed_m_s": daily_path / 86400,
     }
 
 
 def _notices(subject: Subject) -> Iterator[Notice]:
-    for notices in (distance.notices, bouts.notices, occurrence.notices):
+    for notices in (distance.notices, states.notices, occurrence.notices):
         yield from notices(subject)
 
 
@@ -129,7 +143,7 @@ def format_animals(table: "pd.DataFrame") -> str:
     return "\n".join([*aligned(rows, right=tuple(range(len(names), len(rows[0])))), "", *notes])
 
 
-_NEEDS = (LENGTHS, distance.DISPLACEMENTS, distance.UNSTORED_LENGTHS, bouts.REST, occurrence.OCCUPANCY)
+_NEEDS = (LENGTHS, distance.DISPLACEMENTS, distance.UNSTORED_LENGTHS, states.DRAWN, occurrence.OCCUPANCY)
 TABLE = register(
     Analysis(
         "table",

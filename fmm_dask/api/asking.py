@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fmm_dask.analyses import Analysis, Answer, Output
 from fmm_dask.analyses.base.joining import Joining, rounds_across
 from fmm_dask.analyses.base.splitting import Split, split
+from fmm_dask.analyses.base.states.limiting import limited
 from fmm_dask.analyses.base.subject import Call, Study, Subject
 from fmm_dask.api.computing import Cluster, refuse_leftovers, warn
 from fmm_dask.api.types import FilePath, Ids
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dask.delayed import Delayed
 
 MOST_ROWS = 20_000_000
+_FINDING_THE_STATE = 0.2  # its weight in the progress bar, beside the pass over the draws
 
 Compute = Callable[[list["Delayed"]], list[Any]]
 
@@ -118,6 +120,11 @@ def study_of(compute: Compute, stored: StoredRun, subjects: list[Subject]) -> St
     return Study(subjects, stored.manifest.animals, across)
 
 
+def _here(calls: list[Call]) -> list[Any]:
+    """For an analysis that takes no cluster."""
+    return [function(*arguments) for function, *arguments in calls]
+
+
 def ask(
     stored: StoredRun, analysis: Analysis, ids: Ids, out: FilePath | None, keywords: dict[str, Any]
 ) -> Any:
@@ -131,6 +138,8 @@ def ask(
         written = next(output for output in analysis.outputs if maps.suffix_of(out) in output.value)
         outputs = list(dict.fromkeys([*outputs, written]))
     options = checked_options(analysis, keywords)
+    if why := analysis.refused_states.get(options["state"]):
+        raise InputError(f"--state {options['state']} has no meaning for `{analysis.command}`. {why}")
     analysis = analysis.asked_with(options)
     if not analysis.draws_paths:
         refuse_leftovers(keywords, options)
@@ -142,15 +151,20 @@ def ask(
     answers = [analysis.outputs[one] for one in outputs]
     periods = split(animals, options, [entry.id for entry in stored.manifest.animals])
     del options["periods"]  # a long table need not travel with every task
-    subjects = subjects_of(animals, options, analysis.prepare, periods)
-    for rows in filter(None, (answer.rows for answer in answers)):
-        refuse_too_many(sum(map(rows, subjects)), "Use a longer --every, or one --id at a time.")
 
     found, said = [], []
     first, *later = analysis.rounds
     calls = max(rounds_across(answer, periods) for answer in answers)
     weights = [first, *(weight / calls for weight in later for _ in range(calls))]
+    if options["state"]:
+        weights.insert(0, first * _FINDING_THE_STATE)
     with cluster.on_demand(stored.location, *weights) as compute:
+        if options["state"]:
+            study = study_of(compute, stored, subjects_of(animals, options, periods=periods))
+            periods = limited(periods, study.subjects, study.compute if analysis.draws_paths else _here)
+        subjects = subjects_of(animals, options, analysis.prepare, periods)
+        for rows in filter(None, (answer.rows for answer in answers)):
+            refuse_too_many(sum(map(rows, subjects)), "Use a longer --every, or one --id at a time.")
         joining = Joining(study_of(compute, stored, subjects), periods)
         for answer, parts in zip(answers, in_periods(compute, subjects, answers), strict=True):
             results, own = zip(*parts, strict=True)

@@ -13,6 +13,7 @@ from fmm_dask.geo.plane import Plane
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference.chains import make_target
 from fmm_dask.inference.settings import Settings
+from fmm_dask.model.behaviour import recursions
 from fmm_dask.model.ensemble import summarise
 from fmm_dask.model.kernels.banks import build_bank
 from fmm_dask.model.kernels.shapes import KERNELS
@@ -72,6 +73,8 @@ def _analyses() -> None:
     network = lines.make_network(np.empty(0), np.empty(0), 1.0)
     path = np.zeros((1, 2), complex)
     lines.mark_clearances(network, path, lines.meetings(network, path, path), 1.0)
+    recursions.forward_backward(np.ones((2, 2)), np.full(2, 0.5), np.zeros((2, 2)))
+    recursions.without_drift(np.ones((2, 2), bool), np.zeros((2, 3, 2)), 1.0)
 
 
 def _companions() -> None:

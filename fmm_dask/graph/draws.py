@@ -18,7 +18,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from fmm_dask.analyses.base.declaration import Answer
-from fmm_dask.analyses.base.draws import PILOT_DRAWS, Pilot, Statistic, batches, draw, located
+from fmm_dask.analyses.base.draws import PILOT_DRAWS, Pilot, Statistic, batches, distinct, draw, located
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.subject import Call, Subject
 from fmm_dask.graph.kept import kept
@@ -75,11 +75,18 @@ class _Batch:
     cost: float
 
 
+def _times(subject: Subject, own: Callable[[Subject], np.ndarray] | None) -> np.ndarray:
+    """Those at which a batch is drawn. Its states need the whole path."""
+    if own is None:
+        return subject.grid
+    return distinct([own(subject), subject.state_cells[1]]) if subject.option("state") else own(subject)
+
+
 def _map(request: _Request, batch: _Batch, piloted: list[Any] | None) -> Mapped:
     known, wanted = _Known(kept(request.subject)), {n: request.statistics[n] for n in batch.statistics}
     draws = draw(
         known.whole,
-        batch.times(known.whole) if batch.times else known.whole.grid,
+        _times(known.whole, batch.times),
         batch.numbers,
         velocity=any(one.velocity for _, one in wanted.values()),
         moments=any(one.moments for _, one in wanted.values()),
@@ -117,7 +124,7 @@ def _batches(request: _Request) -> list[_Batch]:
         if counts[place]:
             passes.setdefault(statistic.times if is_off_grid(statistic.times) else None, []).append(place)
     for times, places in passes.items():
-        length = len(times(subject) if times else subject.grid)
+        length = len(_times(subject, times))
         for_pilots = PILOT_DRAWS if request.pilots and not times else 0
         for own in batches(max([for_pilots, *(counts[place] for place in places)]), length):
             wanted = [place for place in places if counts[place] > own.start]

@@ -29,6 +29,7 @@ class Stream(IntEnum):
     OCCURRENCE = 35
     SELECTION = 47
     CROSSINGS = 50
+    STATES = 47
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -8,7 +8,7 @@ Tabulate distance, path length and net displacement by day.
 }
 \usage{
 fmm_distance(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
-    timezone = NULL, samples = NULL, seed = NULL)
+    state = NULL, timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
@@ -17,6 +17,7 @@ fmm_distance(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}
@@ -26,7 +27,7 @@ A data frame.
 \describe{
 \item{\code{id}}{The animal.}
 \item{\code{date}}{The day, which runs from midnight in \code{--timezone}.}
-\item{\code{hours}}{How much of it was tracked, and lies in any period asked for.}
+\item{\code{hours}}{How much of it was tracked, and lies in any period and state asked for.}
 \item{\code{interval_seconds}}{The duration of a step.}
 \item{\code{distance_km}}{The sum of the steps. It is a posterior mean, so that the days add up. With 95 \% limits.}
 \item{\code{net_displacement_km}}{From the first position of the track, or period, to that at the day's end. With 95 \% limits.}

@@ -7,7 +7,8 @@
 List the fitted fixes, each with its outlier probability.
 }
 \usage{
-fmm_fixes(run, ..., periods = NULL, start = NULL, end = NULL, timezone = NULL)
+fmm_fixes(run, ..., periods = NULL, start = NULL, end = NULL, state = NULL,
+    timezone = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
@@ -15,6 +16,7 @@ fmm_fixes(run, ..., periods = NULL, start = NULL, end = NULL, timezone = NULL)
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 }
 \value{

@@ -8,8 +8,8 @@ Give the time spent in each habitat, beside what each home range offers.
 }
 \usage{
 fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
-    max_gap = NULL, periods = NULL, start = NULL, end = NULL, timezone = NULL,
-    samples = NULL, seed = NULL)
+    max_gap = NULL, periods = NULL, start = NULL, end = NULL, state = NULL,
+    timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
@@ -17,11 +17,12 @@ fmm_habitat(run, raster, ..., band = NULL, values = NULL, rest_speed = NULL,
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{band}{The raster's band, counted from 1, if it has several.}
 \item{values}{What the rasters hold, or with commas what each does. Default: classes, if it has 50 whole values or fewer about the tracks.}
-\item{rest_speed}{In m/s; slower is rest. Default: to suit the animal.}
+\item{rest_speed}{In m/s; slower is rest. Default: to suit the run.}
 \item{max_gap}{Leave out the time in longer gaps between fixes.}
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 200, or fewer for a long track, which may also get fewer than are asked for.}
 \item{seed}{Seed of the draws. Default: 0.}

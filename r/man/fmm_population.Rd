@@ -8,17 +8,18 @@ Estimate the population's means, and the variation between animals.
 }
 \usage{
 fmm_population(run, groups = NULL, ..., every = NULL, rest_speed = NULL, periods = NULL,
-    start = NULL, end = NULL, timezone = NULL, samples = NULL, seed = NULL)
+    start = NULL, end = NULL, state = NULL, timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
 \item{groups}{A table with the columns id and group. It adds each group's figures, and compares them.}
 \item{...}{The other flags of the command, such as \code{id}, \code{out} and \code{workers}. \code{fmm_help()} lists them.}
 \item{every}{Duration of every animal's step, such as 2h. Default: the median of their fix intervals.}
-\item{rest_speed}{In m/s; slower is rest. Default: to suit the animal.}
+\item{rest_speed}{In m/s; slower is rest. Default: to suit the run.}
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}

@@ -11,7 +11,7 @@ The grid is the map of relative use, by the population's mean coefficients.
 \usage{
 fmm_selection(run, raster, groups = NULL, as = c("table", "grid"), ..., band = NULL,
     values = NULL, cell_size = NULL, population = NULL, periods = NULL, start = NULL,
-    end = NULL, timezone = NULL, samples = NULL, seed = NULL)
+    end = NULL, state = NULL, timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
 \item{run}{The result of \code{fmm_fit()} or \code{fmm_open()}, or the path of a run.}
@@ -26,6 +26,7 @@ fmm_selection(run, raster, groups = NULL, as = c("table", "grid"), ..., band = N
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 200, or fewer for a long track, which may also get fewer than are asked for.}
 \item{seed}{Seed of the draws. Default: 0.}

@@ -7,7 +7,7 @@
 Compare the animals, a row each.
 }
 \usage{
-fmm_table(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
+fmm_table(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL, state = NULL,
     timezone = NULL, samples = NULL, seed = NULL)
 }
 \arguments{
@@ -17,6 +17,7 @@ fmm_table(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
 \item{periods}{Answer for each month or year, or for each period of a table with start, end, and perhaps period and id. It adds the column period.}
 \item{start}{Use the path only from this time on, such as 2024-03-01.}
 \item{end}{Use the path only up to this time. A date alone includes that day.}
+\item{state}{Use only the time in this model-labelled state, as \code{behaviour} finds it.}
 \item{timezone}{Whose midnights cut the days and periods, such as America/Denver. Default: UTC.}
 \item{samples}{Path draws, at least 40. Default: 400, or fewer for a very long track.}
 \item{seed}{Seed of the draws. Default: 0.}
@@ -28,7 +29,7 @@ A data frame.
 \item{\code{fixes}}{The number of its fixes.}
 \item{\code{start}}{The time of the first, or the start of the period within the track.}
 \item{\code{end}}{The time of the last, or the period's end.}
-\item{\code{days}}{The tracked time, which leaves out what lies between the parts of a period.}
+\item{\code{days}}{The tracked time within any period and \code{--state}. Rates are for that time.}
 \item{\code{kernel}}{The likeliest kernel.}
 \item{\code{kernel_probability}}{Its probability. Unless \code{--kernels} named some to compare, this is 1.}
 \item{\code{error_m}}{The sd per axis of a usual fix. With 95 \% limits.}
@@ -47,6 +48,8 @@ A data frame.
 \item{\code{path_length_km}}{The length along every turn, if the fixes bound it. With 95 \% limits.}
 \item{\code{path_length_km_per_day}}{The same for a day, which a terminal labels \code{path km/d}. With 95 \% limits.}
 \item{\code{path_speed_m_s}}{The same as a speed, rests included. With 95 \% limits.}
+\item{\code{local_share}}{The share of the time in local movement. With 95 \% limits.}
+\item{\code{travel_share}}{That in travel. With \code{rest_share}, they add up to 1. With 95 \% limits.}
 }
 
 With \code{out}, that file is written instead.

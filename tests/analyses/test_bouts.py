@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import isotonic_regression
 
-from fmm_dask.analyses.base.draws import Draws
 from fmm_dask.analyses.bouts import labelling as bouts
-from fmm_dask.analyses.bouts.labelling import Criterion
+from fmm_dask.model.behaviour import rests
+from fmm_dask.model.behaviour.rests import Criterion
 
 EDGES = np.arange(201) / 2
 FIX_EDGES = np.arange(0, 201, 2)
@@ -12,10 +12,10 @@ CRITERION = Criterion(window=1.0, step=30.0)
 
 
 def cells_at_rest(rate, path):
-    ends, clock = bouts.windows(EDGES, 1.0), np.append(0, np.cumsum(rate))
+    ends, clock = rests.windows(EDGES, 1.0), np.append(0, np.cumsum(rate))
     xy = np.stack([np.interp(ends, EDGES, axis) for axis in path.T], axis=-1)
     warped = np.diff(np.interp(ends, EDGES, clock), axis=0)
-    return bouts.resting_cells(EDGES, CRITERION, warped, np.linalg.norm(xy[1:] - xy[0], axis=-1))[0]
+    return rests.resting_cells(EDGES, CRITERION, warped, np.linalg.norm(xy[1:] - xy[0], axis=-1))[0]
 
 
 def walk(rate):
@@ -33,7 +33,7 @@ def test_usual_steps_are_each_draws_own_rising_medians():
     rng = np.random.default_rng(0)
     lengths = np.exp(rng.normal(0, 2, (3, 300)))
     steps = np.sqrt(lengths) * rng.rayleigh(size=lengths.shape)
-    for found, own, drawn in zip(bouts.usual_steps(lengths, steps), lengths, steps, strict=True):
+    for found, own, drawn in zip(rests.usual_steps(lengths, steps), lengths, steps, strict=True):
         classes = np.unique(np.round(2 * np.log2(own / own.mean())), return_inverse=True)[1]
         medians = [np.median(drawn[classes == one]) for one in range(classes.max() + 1)]
         assert found == pytest.approx(isotonic_regression(medians, weights=np.bincount(classes)).x[classes])
@@ -43,14 +43,6 @@ def test_chance_short_steps_of_a_steady_mover_are_not_rest():
     path = walk(np.ones(200))
     assert (np.linalg.norm(path[2:] - path[:-2], axis=1) < CRITERION.step).any()
     assert not cells_at_rest(np.ones(200), path).any()
-
-
-@pytest.mark.parametrize(("speed", "window", "step"), [(1000, 1, 150), (30, 4, 30), (0, 8, 30)])
-def test_the_window_widens_until_travel_stands_out_from_the_error(speed, window, step):
-    paths = (speed * EDGES)[None, :, None] * [0.6, 0.8]
-    assert bouts.choose_criterion(Draws(EDGES, paths), EDGES, interval=1.0, error=10.0) == pytest.approx(
-        (window, step, speed > 0)
-    )
 
 
 def test_limits_come_from_each_draws_own_switch_and_flickers_are_merged():
@@ -71,6 +63,12 @@ def test_a_certain_move_at_an_uncertain_moment_parts_two_rests():
     rest[np.arange(40), 100 + np.arange(40) % 4] = False
     found = bouts.find_bouts(rest, EDGES, np.delete(FIX_EDGES, 51), CRITERION)
     assert found.cuts.tolist() == [0, 100, 104, 200]
+
+
+def test_a_sure_move_is_no_flicker_however_unsure_its_half_of_the_wait():
+    rest = np.ones((40, 200), dtype=bool)
+    rest[:24, 100] = rest[24:, 101] = False
+    assert bouts.find_bouts(rest, EDGES, FIX_EDGES, CRITERION).cuts.tolist() == [0, 100, 101, 200]
 
 
 def test_a_rest_is_placed_on_its_site_despite_trips_and_travel_half_way():

@@ -1,7 +1,7 @@
 """What an analysis declares. Its command, its method of `Run`, its R function and its reference follow."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
@@ -94,6 +94,7 @@ class Analysis:
     prepare: Callable[[list[Subject]], Mapping[str, Any]] | None = None
     rounds: tuple[float, ...] = (1,)  # each one's weight in the progress bar; two if `across` has tasks
     of_population: Answer | None = None  # it brings --population, under which this is the table
+    refused_states: Mapping[str, str] = field(default_factory=dict)  # why --state can have no meaning
 
     def asked_with(self, options: Mapping[str, Any]) -> "Analysis":
         """The analysis with the table that these options choose."""

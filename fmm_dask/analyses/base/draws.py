@@ -122,6 +122,12 @@ class Statistic:
     read_as: int = 0  # for the progress: the answer's work on each draw, as so many drawn positions
 
 
+def distinct(times: list[np.ndarray]) -> np.ndarray:
+    """All of them in order, and each once."""
+    joined = np.sort(np.concatenate(times))
+    return joined[np.append(True, np.diff(joined) > SAME_TIME)]
+
+
 def located(grid: np.ndarray, times: np.ndarray) -> np.ndarray | None:
     """Each time's place on the grid, or None if any is off it."""
     places = np.searchsorted(grid, times - SAME_TIME).clip(max=len(grid) - 1)

@@ -40,6 +40,12 @@ def rounds_across(answer: Answer, split: Split) -> int:
     return count + math.comb(count, 2)
 
 
+def _why_empty(part: Subject) -> str:
+    if part.period.state is None:
+        return _NOT_TRACKED
+    return f"At no time here is {part.option('state')} its likeliest state."
+
+
 def _concatenated(tables: Sequence["pd.DataFrame"]) -> "pd.DataFrame":
     import pandas as pd
 
@@ -59,14 +65,18 @@ def _named(table: "pd.DataFrame", period: str | None) -> "pd.DataFrame":
 
 
 def _rows_in(table: "pd.DataFrame", dated: tuple[str, ...], parts: list[Subject]) -> "pd.DataFrame":
-    """Those whose middle lies in the period of their animal."""
+    """Those whose middle lies in the period of their animal, and in any state."""
     if not len(table):
         return table
     first, last = (table[name].to_numpy("datetime64[ns]") for name in (dated[0], dated[-1]))
     middles, kept = first + (last - first) // 2, np.zeros(len(table), bool)
     for part in parts:
         own = (table[ID.name] == part.id).to_numpy()
-        kept[own] = holds(part.period.spans, middles[own], part.period.closed)
+        if part.period.state is not None and "state" in table:  # it has labelled its own rows
+            own = own & (table["state"] == part.option("state")).to_numpy()
+            kept[own] = holds(part.period.spans, middles[own], part.period.closed)
+        else:
+            kept[own] = part.during(part.clock.scaled(middles[own]))
     return table[kept]
 
 
@@ -128,7 +138,7 @@ class Joining:
         elif not answer.takes_empty and (empty := [part for part in parts if part.period.is_empty]):
             rows = [_named(pd.DataFrame({ID.name: [part.id]}), part.period.name) for part in empty]
             kinds = {name: _NULLABLE[one.kind] for name, one in table.dtypes.items() if one.kind in _NULLABLE}
-            added = pd.concat(rows).assign(**{REASON.name: _NOT_TRACKED})
+            added = pd.concat(rows).assign(**{REASON.name: [_why_empty(part) for part in empty]})
             table = pd.concat([table.astype(kinds), added], ignore_index=True)
             table[REASON.name] = table[REASON.name].fillna("")
         orders = {ID.name: [one.id for one in self.whole.subjects], PERIOD_NAME.name: self.split.names}

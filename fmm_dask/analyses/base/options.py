@@ -11,6 +11,7 @@ import numpy as np
 
 from fmm_dask.errors import InputError
 from fmm_dask.inference.settings import metres, whole_number
+from fmm_dask.model.behaviour import STATES
 
 FEWEST_SAMPLES, USUAL_SAMPLES = 40, 400
 
@@ -52,6 +53,12 @@ def _zone_name(flag: str, value: Any) -> str:
     return str(value)
 
 
+def _state(flag: str, value: Any) -> str:
+    if not (isinstance(value, str) and value in STATES):
+        raise InputError(f"{flag} is rest, local or travel, not {value!r}.")
+    return value
+
+
 def _speed(flag: str, value: Any) -> float:
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise InputError(f"{flag} is in m/s and above 0, such as 0.02, not {value!r}.")
@@ -86,9 +93,7 @@ EVERY = every("Duration of a step, such as 2h. Default: the typical fix interval
 SAMPLES = samples(f"{USUAL_SAMPLES}, or fewer for a very long track")
 SEED = Option("seed", "S", "Seed of the draws. Default: 0.", whole(0, 2**63 - 1), int, 0)
 POPULATION = switch("population", "Give the population's mean and sd, in place of each animal's rows.")
-REST_SPEED = Option(
-    "rest_speed", "M/S", "In m/s; slower is rest. Default: to suit the animal.", _speed, float
-)
+REST_SPEED = Option("rest_speed", "M/S", "In m/s; slower is rest. Default: to suit the run.", _speed, float)
 CELL_SIZE = Option(
     "cell_size", "METRES", "Side of the grid's cells in metres. Default: to suit the track.", metres, float
 )
@@ -115,6 +120,12 @@ OF_TIME = (
         "Use the path only up to this time. A date alone includes that day.",
         _as_text,
         annotation="Instant",
+    ),
+    Option(
+        "state",
+        "|".join(STATES),
+        "Use only the time in this model-labelled state, as `behaviour` finds it.",
+        _state,
     ),
     Option(
         "timezone",

@@ -1,8 +1,19 @@
 """The part of a track's time that an answer is limited to."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+_ROUNDING = 1e-13  # of a running sum, which must not pass for time in a state
+
+
+class InState(NamedTuple):
+    """The state of --state, over the whole track's `state_cells`."""
+
+    number: int  # its place in STATES
+    probability: np.ndarray
+    likeliest: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,6 +21,7 @@ class Period:
     name: str | None  # None without --periods
     spans: np.ndarray  # (span, 2) instants, in order and apart. Each holds its start, but not its end.
     closed: bool = False  # whether the last span holds its end, as at the track's last fix or at --end
+    state: InState | None = None
 
     @classmethod
     def within(
@@ -50,6 +62,14 @@ def elapsed(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
         return np.zeros(np.shape(times))
     passed = np.append(0, np.cumsum(np.diff(spans))).repeat(2)[1:-1]
     return np.interp(times, spans.ravel(), passed)
+
+
+def integrals(rates: np.ndarray, edges: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """(..., cut - 1) from each cut to the next, of (..., cell) rates that hold between `edges`."""
+    amounts, cell = rates * np.diff(edges), edges[1:-1].searchsorted(cuts, side="right")
+    before = np.cumsum(amounts, axis=-1) - amounts
+    found = np.diff(before[..., cell] + rates[..., cell] * (cuts - edges[cell]))
+    return np.where(found > _ROUNDING * amounts.sum(-1, keepdims=True), found, 0)
 
 
 def after(spans: np.ndarray, passed: np.ndarray) -> np.ndarray:

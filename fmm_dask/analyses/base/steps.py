@@ -93,9 +93,23 @@ def edge_times(subject: Subject) -> np.ndarray:
     return step_edges(subject, steps_of(subject))
 
 
+def _cell_speeds(subject: Subject, draws: Draws) -> np.ndarray:
+    edges = subject.state_cells[1]
+    return draws.ground.steps(draws.between(edges)) / np.diff(edges)
+
+
+def length_shares(subject: Subject, draws: Draws, edges: np.ndarray) -> np.ndarray:
+    """Like `Subject.shares`, for lengths: states share a step by how far the path goes in each."""
+    if (state := subject.period.state) is None:
+        return subject.shares(edges)
+    speeds, in_state = draws.once(_cell_speeds, subject), subject.labels(draws).states == state.number
+    whole = subject.whole.shares_of(edges, speeds)
+    return subject.shares_of(edges, speeds * in_state) / np.where(whole > 0, whole, 1)
+
+
 def counted_steps(subject: Subject, draws: Draws, edges: np.ndarray) -> np.ndarray:
-    """(draw, step) metres. A step that counts only in part is shared by time."""
-    return draws.steps(edges) * subject.shares(edges, draws)
+    """(draw, step) metres. A step that lies only partly in the period is shared by time."""
+    return draws.steps(edges) * length_shares(subject, draws, edges)
 
 
 def _lengths(subject: Subject, draws: Draws) -> np.ndarray:

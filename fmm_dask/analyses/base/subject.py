@@ -10,19 +10,21 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from fmm_dask.analyses.base.draws import SAME_TIME, Draws, Pilot, Statistic
+from fmm_dask.analyses.base.draws import Draws, Pilot, Statistic, distinct
 from fmm_dask.analyses.base.options import FEWEST_SAMPLES, USUAL_SAMPLES
-from fmm_dask.analyses.base.period import Period, elapsed, holds
+from fmm_dask.analyses.base.period import Period, elapsed, holds, integrals
 from fmm_dask.errors import InputError
 from fmm_dask.inference import periods
 from fmm_dask.inference.clock import Clock
 from fmm_dask.inference.ground import believed, ground_under
 from fmm_dask.model.ground import Ground
+from fmm_dask.model.schedule import MAX_CELLS_PER_GAP
 from fmm_dask.model.seeds import Stream, generator
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fmm_dask.analyses.base.states.labeller import Labeller, Labels
     from fmm_dask.model.barrier.region import Barrier
     from fmm_dask.model.ensemble import Ensemble
     from fmm_dask.store.manifest import Entry
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from fmm_dask.tracks.track import Track
 
 _CELLS_PER_INTERVAL = 3  # as in the default model, whose speed jumps from one cell to the next
+_STATE_CELLS_PER_INTERVAL = 2
 _PLACES = 5  # of a probe in its cell; no usual schedule repeats after so many cells
 _FEWEST_CELLS = 200  # so that a short track's curves are smooth
 _INTERVALS_PER_GAP = 32  # a longer gap has wider cells
@@ -182,6 +185,22 @@ class Subject:
     def _all_gaps(self) -> np.ndarray:
         return periods.gap_shares(self.track, self.clock.utc(self.cells))
 
+    @_of_the_track
+    def state_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each fix's edge, and the scaled edges, of the cells that have a state."""
+        return periods.cells(self.track, self.fix_seconds, _STATE_CELLS_PER_INTERVAL, MAX_CELLS_PER_GAP)
+
+    @_of_the_track
+    def labeller(self) -> "Labeller":
+        from fmm_dask.analyses.base.states.labeller import Labeller
+
+        return Labeller.of(self)
+
+    def labels(self, draws: Draws) -> "Labels":
+        from fmm_dask.analyses.base.states.labeller import labels_of
+
+        return draws.once(labels_of, self)
+
     @property
     def cell_numbers(self) -> np.ndarray:
         """The places of the edges of `cells` among the whole track's."""
@@ -217,8 +236,11 @@ class Subject:
         return elapsed(self.spans, times)
 
     def during(self, times: np.ndarray) -> np.ndarray:
-        """Which scaled times lie in the period."""
-        return holds(self.spans, times, self.period.closed)
+        """Which scaled times lie in the period, and where any --state is the likeliest."""
+        inside = holds(self.spans, times, self.period.closed)
+        if self.period.state is None:
+            return inside
+        return inside & self.period.state.likeliest[self.state_cells[1][1:-1].searchsorted(times, "right")]
 
     def covering(self, edges: np.ndarray) -> np.ndarray:
         """The places of those scaled edges that bound a step with time in the period."""
@@ -228,9 +250,24 @@ class Subject:
         return np.flatnonzero(np.append(touched, False) | np.append(False, touched))
 
     def shares(self, edges: np.ndarray, draws: Draws | None = None) -> np.ndarray:
-        """The share of each step between scaled edges that counts. It broadcasts to (draw, step)."""
+        """The share of each step between scaled edges that counts. It broadcasts to (draw, step).
+
+        Any --state counts draw by draw, or without draws by its probability.
+        """
+        if (state := self.period.state) is not None:
+            counted = state.probability if draws is None else self.labels(draws).states == state.number
+            return self.shares_of(edges, counted)
         widths = np.diff(edges)
         return np.diff(self.elapsed(edges)) / np.where(widths > 0, widths, 1)
+
+    def shares_of(self, edges: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """(..., step) the mean over each step of (..., state cell) rates, which are 0 outside the period."""
+        cells, widths = self.state_cells[1], np.diff(edges)
+        own = self.covering(cells)
+        if not len(own):
+            return np.zeros((*rates.shape[:-1], len(widths)))
+        sums = integrals(rates[..., own[:-1]], self.elapsed(cells[own]), self.elapsed(edges))
+        return sums / np.where(widths > 0, widths, 1)
 
     def weights(self, draws: Draws) -> np.ndarray:
         """(draw, cell) the scaled time that counts."""
@@ -256,8 +293,7 @@ class Subject:
         hours, _, followed = self.solar_hours
         steps = periods.instants(periods.multiples(self.track, self.usual_step))
         marks = [steps, periods.days(self.track, UTC)[1], hours[:-1][followed], hours[1:][followed]]
-        times = np.sort(np.concatenate([self.cells, self.probes, *map(self.clock.scaled, marks)]))
-        return times[np.append(True, np.diff(times) > SAME_TIME)]
+        return distinct([self.cells, self.probes, *map(self.clock.scaled, marks)])
 
     @_of_the_track
     def usual_step(self) -> "pd.Timedelta":

@@ -1,7 +1,5 @@
 """Bouts of rest and travel, as the model labels them, and their places."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fmm_dask.analyses.base.columns import (
@@ -18,19 +16,20 @@ from fmm_dask.analyses.base.columns import (
 )
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
-from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.options import REST_SPEED
+from fmm_dask.analyses.base.states import DRAWN, draw_count, notices
+from fmm_dask.analyses.base.states import terms as criterion
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.bouts import labelling
-from fmm_dask.analyses.bouts.labelling import Bouts, Criterion
+from fmm_dask.analyses.bouts.labelling import Bouts
 from fmm_dask.inference import periods
 from fmm_dask.model.axes import limits_along
-from fmm_dask.model.schedule import MAX_CELLS_PER_GAP, middles
+from fmm_dask.model.behaviour import REST
+from fmm_dask.model.schedule import middles
 
-_CELLS_PER_INTERVAL = 2
 _COLUMNS = (
     ID,
-    Column("state", "`rest` or `travel`.", kind="text"),
+    Column("state", "`rest`, or `travel`, which here includes `local`.", kind="text"),
     estimated("start", "The limits come from the moment at which each draw switches.", kind="time"),
     estimated("end", "The first and the last bout are cut by the track's ends.", kind="time"),
     estimated("duration_hours", "The bout's length.", "h"),
@@ -45,38 +44,14 @@ _COLUMNS = (
 )
 
 
-def _cells(subject: Subject) -> tuple[np.ndarray, np.ndarray]:
-    return periods.cells(subject.track, subject.fix_seconds, _CELLS_PER_INTERVAL, MAX_CELLS_PER_GAP)
-
-
 def edges_of(subject: Subject) -> np.ndarray:
     """The scaled edges of the cells that are labelled."""
-    return subject.whole.once(_cells)[1]
-
-
-def criterion(subject: Subject, draws: Draws) -> Criterion:
-    """The pilot that settles what counts as rest, alike in every period."""
-    return draws.once(_criterion, subject)
-
-
-def _criterion(subject: Subject, draws: Draws) -> Criterion:
-    interval = subject.fix_seconds / (subject.clock.hours * 3600)
-    if (rest_speed := subject.option("rest_speed")) is not None:
-        return Criterion(interval, rest_speed * subject.fix_seconds)
-    return labelling.choose_criterion(draws, edges_of(subject), interval, subject.error)
-
-
-def draw_count(subject: Subject) -> int:
-    return subject.held_count(len(edges_of(subject)))
+    return subject.state_cells[1]
 
 
 def at_rest(subject: Subject, draws: Draws) -> np.ndarray:
     """(draw, cell) over the whole track."""
-    return draws.once(_at_rest, subject)
-
-
-def _at_rest(subject: Subject, draws: Draws) -> np.ndarray:
-    return labelling.rest(draws, edges_of(subject), subject[criterion])
+    return subject.labels(draws).states == REST
 
 
 def _offsets(subject: Subject, draws: Draws) -> np.ndarray:
@@ -92,14 +67,12 @@ def _places(subject: Subject, parts: list[np.ndarray]) -> np.ndarray:
     return limits_along(np.concatenate(found) + subject.believed[0], jacobian)
 
 
-REST = Statistic(at_rest, count=draw_count, pilots=(criterion,), whole=True)  # (draw, cell)
 _PLACES = Statistic(_offsets, _places, draw_count)
 
 
 def bouts(subject: Subject) -> Bouts:
-    return labelling.find_bouts(
-        subject[REST], edges_of(subject), subject.whole.once(_cells)[0], subject[criterion]
-    )
+    fix_edges, edges = subject.state_cells
+    return labelling.find_bouts(subject[DRAWN] == REST, edges, fix_edges, subject[criterion].criterion)
 
 
 def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:
@@ -131,28 +104,14 @@ def _rows(subject: Subject) -> Values:
     return rows(subject, subject.once(bouts), subject[_PLACES])
 
 
-def notices(subject: Subject) -> Iterator[Notice]:
-    if not subject.animal.settings.refine:
-        yield Notice(
-            "smooth warps",
-            "This run has only the smooth candidate warps, which miss short rests and blur the ends of "
-            "long ones. For bouts, fit without --no-refine, --knots or --preset paper.",
-        )
-    if not subject[criterion].clear:
-        yield Notice(
-            "faint movement",
-            "The movement barely stands out from the measurement error, so slow travel counts as rest. "
-            "If the collar was not lying still, choose a --rest-speed for the bouts.",
-        )
-
-
 register(
     Analysis(
         "bouts",
         "List the bouts of rest and travel, and their places.",
-        {Output.POINTS: Answer(_rows, (REST, _PLACES), _COLUMNS, notices, dated=SPAN)},
+        {Output.POINTS: Answer(_rows, (DRAWN, _PLACES), _COLUMNS, notices, dated=SPAN)},
         (REST_SPEED,),
         purpose=Purpose.HOW,
         example="--out bouts.gpkg",
+        refused_states={"local": "Its `travel` includes local movement. `behaviour` tells the two apart."},
     )
 )

@@ -1,36 +1,14 @@
-"""Bouts of rest and travel, by thresholding an isotonic regression of steps on each draw's warp.
-
-    rest(window) = [ m(w(end) - w(start)) < threshold ],    m(u) = median step of windows of warped length u
-
-A window of time is as long on a draw's warped clock as the animal was active in it. The draw's own
-variogram turns that warped length into a usual step in metres, and the window is rest when the step is
-short. Time is cut into *cells*, and each edge of a cell has a window about it.
-"""
+"""Bouts of rest and travel, from the cells of time in which each draw is at rest."""
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from fmm_dask.analyses.base.draws import Draws
-from fmm_dask.model.limits import weighted_quantile, with_limits
+from fmm_dask.analyses.base.states import FIRM
+from fmm_dask.model.behaviour.rests import Criterion
+from fmm_dask.model.limits import with_limits
 from fmm_dask.model.schedule import middles
-
-_FAST_QUANTILE = 0.95
-_SHARE_OF_FAST_STEP = 0.15
-_ERRORS_AT_REST = 3.0
-_ERRORS_IN_FAST_STEP = 10.0  # in a narrower window, travel could not be told from error
-_WIDEST_WINDOW = 1 / 8  # of the track
-_CLASSES_PER_DOUBLING = 2
-_FIRM = 0.8  # share of the draws that must see a bout, or else it is a flicker
-
-
-class Criterion(NamedTuple):
-    """Rest is a usual step of under `step` metres in `window`."""
-
-    window: float
-    step: float
-    clear: bool = True  # whether the animal's travel stands out from the error
 
 
 class Bouts(NamedTuple):
@@ -45,71 +23,6 @@ class Bouts(NamedTuple):
     criterion: Criterion
 
 
-def windows(edges: np.ndarray, width: float) -> np.ndarray:
-    """(2, edge) the start and end of the window about each edge, moved inside the track."""
-    start = (edges - width / 2).clip(edges[0], max(edges[-1] - width, edges[0]))
-    return np.array([start, np.minimum(start + width, edges[-1])])
-
-
-def choose_criterion(draws: Draws, edges: np.ndarray, interval: float, error: float) -> Criterion:
-    """From a few draws. The window doubles from `interval` until travel stands out."""
-    window, weights = interval, np.tile(np.gradient(edges), len(draws.paths))
-    while True:
-        steps = draws.ground.lengths(*map(draws.between, windows(edges, window)))
-        fast = float(weighted_quantile(steps.ravel(), weights, _FAST_QUANTILE))
-        clear = fast >= _ERRORS_IN_FAST_STEP * error
-        if clear or 2 * window > _WIDEST_WINDOW * (edges[-1] - edges[0]):
-            return Criterion(window, max(_ERRORS_AT_REST * error, _SHARE_OF_FAST_STEP * fast), clear)
-        window *= 2
-
-
-def usual_steps(warped_lengths: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """(draw, window) the median step of a draw's windows of like warped length, made to rise with it.
-
-    The kernel's formula would not serve: `ibm` has no variogram, and may cruise with next to no variance.
-    """
-    from scipy.optimize import isotonic_regression
-
-    mean = warped_lengths.mean(1, keepdims=True)
-    relative = np.maximum(warped_lengths / np.where(mean > 0, mean, 1), 1e-12)
-    classes = np.round(_CLASSES_PER_DOUBLING * np.log2(relative)).astype(int)
-    classes -= classes.min()
-    # One sort puts the windows in order of class, and within it of step.
-    stride = 2 * steps.max() + 1
-    ordered, usual = np.sort(classes * stride + steps, axis=1), np.empty(steps.shape)
-    for draw, own in enumerate(classes):
-        counts = np.bincount(own)
-        present, medians = np.flatnonzero(counts), np.zeros(len(counts))
-        last, counts = np.cumsum(counts)[present] - 1, counts[present]
-        middle = (ordered[draw, last - counts // 2] + ordered[draw, last - (counts - 1) // 2]) / 2
-        medians[present] = isotonic_regression(middle - present * stride, weights=counts).x
-        usual[draw] = medians[own]
-    return usual
-
-
-def resting_cells(
-    edges: np.ndarray, criterion: Criterion, warped: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
-    """(draw, cell) which lie in any window of rest, given the warped length and step of each of `windows`."""
-    still = usual_steps(warped, steps) < criterion.step
-    start, end = windows(edges, criterion.window)
-    centres, cell = middles(edges), np.arange(len(edges) - 1)
-    # The windows that hold a cell are consecutive. In a long gap the cells are wider than a window, which
-    # then speaks for the two that it touches.
-    first = np.minimum(np.searchsorted(end, centres, side="right"), cell)
-    stop = np.maximum(np.searchsorted(start, centres, side="right"), cell + 2)
-    running = np.pad(np.cumsum(still, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
-    return running[:, stop] > running[:, first]
-
-
-def rest(draws: Draws, edges: np.ndarray, criterion: Criterion) -> np.ndarray:
-    """(draw, cell) whether the draw is at rest."""
-    start, end = windows(edges, criterion.window)
-    warped = draws.warped(np.append(start, end))
-    steps = draws.ground.lengths(draws.between(start), draws.between(end))
-    return resting_cells(edges, criterion, warped[:, len(edges) :] - warped[:, : len(edges)], steps)
-
-
 def _cuts(states: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.flatnonzero(np.diff(states)) + 1, [len(states)]])
 
@@ -118,10 +31,12 @@ def _consensus(rest: np.ndarray, fix_edges: np.ndarray) -> np.ndarray:
     """(cell,) the likelier state, without flickers."""
     states = rest.mean(0) > 0.5
     # Draws can agree that the animal moved between two fixes, yet on no one moment.
-    moved = 1 - np.logical_and.reduceat(rest, fix_edges[:-1], axis=1).mean(0) >= _FIRM
+    moved = 1 - np.logical_and.reduceat(rest, fix_edges[:-1], axis=1).mean(0) >= FIRM
     states &= ~np.repeat(moved & np.logical_and.reduceat(states, fix_edges[:-1]), np.diff(fix_edges))
     cuts = _cuts(states)
-    firm = np.flatnonzero(np.logical_or.reduceat(rest == states, cuts[:-1], axis=1).mean(0) >= _FIRM)
+    is_seen = np.logical_or.reduceat(rest == states, cuts[:-1], axis=1).mean(0) >= FIRM
+    has_move = np.logical_or.reduceat(np.repeat(moved, np.diff(fix_edges)) & ~states, cuts[:-1])
+    firm = np.flatnonzero(is_seen | has_move)
     if not len(firm):
         return np.full(len(states), rest.mean() > 0.5)
     latest_firm = firm[(np.searchsorted(firm, np.arange(len(cuts) - 1), side="right") - 1).clip(0)]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fmm_dask.analyses import bouts, effects, home_range, parameters
+from fmm_dask.analyses import effects, home_range, parameters
+from fmm_dask.analyses.base import states
 from fmm_dask.analyses.base.columns import Values
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
@@ -62,12 +63,27 @@ def _count(subject: Subject) -> int:
 
 def _blocks(subject: Subject) -> np.ndarray:
     """The scaled times that cut the period's own time into blocks."""
-    return after(subject.spans, periods.blocks(subject.period.duration) * np.diff(subject.spans).sum())
+    cuts = periods.blocks(subject.period.duration)
+    if subject.period.state is None:
+        return after(subject.spans, cuts * np.diff(subject.spans).sum())
+    # So that every block holds some of the state.
+    running = np.append(0, np.cumsum(_counted(subject, subject.cells)))
+    inner = np.interp(cuts[1:-1] * running[-1], running, subject.cells)
+    return np.concatenate([subject.cells[:1], inner, subject.cells[-1:]])
+
+
+def _counted(subject: Subject, edges: np.ndarray, draws: Draws | None = None) -> np.ndarray:
+    return subject.shares(edges, draws) * np.diff(edges)
 
 
 def _metres(subject: Subject, draws: Draws) -> np.ndarray:
+    """A draw with more time in the state than is usual is scaled down to that, which keeps its speed."""
     edges = _step_times(subject)
-    return totals_within(subject, counted_steps(subject, draws, edges), edges, _blocks(subject))
+    metres = totals_within(subject, counted_steps(subject, draws, edges), edges, _blocks(subject))
+    if subject.period.state is None:
+        return metres
+    spent = _counted(subject, edges, draws).sum(1)
+    return metres[spent > 0] * _counted(subject, edges).sum() / spent[spent > 0, None]
 
 
 _METRES = Statistic(_metres, count=_count, times=_step_times)  # (draw, block)
@@ -102,17 +118,13 @@ def _evidence(subject: Subject, quantity: str) -> Evidence | str:
         return _TOO_FEW
     if quantity in PARAMETERS:
         return _of_parameter(subject, quantity)
-    durations = np.diff(subject.elapsed(_blocks(subject)))
     if quantity in BY_STEP:
-        seconds = durations * subject.clock.hours * 3600
+        seconds = _counted(subject, _blocks(subject)) * subject.clock.hours * 3600
         return _of_rate(subject, subject[_METRES], seconds / BY_STEP[quantity], False)
-    if quantity == "rest_share":
-        edges = bouts.edges_of(subject)
-        widths = np.diff(subject.elapsed(edges))
-        resting = totals_within(
-            subject, (own * widths for own in subject[bouts.REST]), edges, _blocks(subject)
-        )
-        return _of_rate(subject, resting, durations, True)
+    if quantity in states.SHARES:
+        spent = states.durations_in(subject, states.SHARES.index(quantity))
+        in_blocks = totals_within(subject, spent, subject.state_cells[1], _blocks(subject))
+        return _of_rate(subject, in_blocks, np.diff(subject.elapsed(_blocks(subject))), True)
     if (found := subject.once(home_range.home_range)).areas is None:
         return f"It is not resident. {home_range.reason(subject, found)}"
     if quantity == "crossing_hours":
@@ -133,6 +145,8 @@ def _of_effect(subject: Subject, covariate: int, units: float) -> Evidence | str
 def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
     """By default, of every quantity and effect."""
     usual = [one for one in QUANTITIES if subject.period.name is None or one not in PARAMETERS]
+    if subject.option("state"):
+        usual = [one for one in usual if one not in (*PARAMETERS, *states.SHARES)]
     evidence = {quantity: _evidence(subject, quantity) for quantity in quantities or usual}
     if not quantities:
         for covariate, (name, units) in enumerate(subject.option("effect_units").items()):
@@ -143,7 +157,7 @@ def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
 def _notices(subject: Subject) -> Iterator[Notice]:
     if _is_usable(subject):
         yield from subject.whole.once(_steps).notices(subject.track)
-        yield from bouts.notices(subject)
+        yield from states.notices(subject)
         if subject.track.covariates:
             yield from effects.notices(subject)
 
@@ -172,7 +186,7 @@ GROUPS = Option(
     annotation="Groups",
 )
 _EVERY = every("Duration of every animal's step, such as 2h. Default: the median of their fix intervals.")
-_NEEDS = (home_range.POSITIONS, _METRES, bouts.REST, effects.COEFFICIENTS)
+_NEEDS = (home_range.POSITIONS, _METRES, states.DRAWN, effects.COEFFICIENTS)
 POPULATION = register(
     Analysis(
         "population",

@@ -10,6 +10,7 @@ import numpy as np
 
 from fmm_dask.analyses.base.columns import Column, Values, by_column, estimated
 from fmm_dask.analyses.base.notices import Notice
+from fmm_dask.analyses.base.states import SHARES
 from fmm_dask.analyses.base.subject import Study
 from fmm_dask.analyses.home_range.residency import Verdict
 from fmm_dask.analyses.occurrence.maps import AREAS
@@ -20,8 +21,7 @@ from fmm_dask.tracks.options import EVERYONE
 
 BY_STEP = {"distance_km_per_day": 86.4, "speed_m_s": 1.0}  # each of 1 m/s
 PARAMETERS = ("step_metres", "phi_hours", "tau_hours")
-SHARES = ("rest_share",)
-QUANTITIES = (*AREAS, "crossing_hours", *BY_STEP, "rest_share", *PARAMETERS)
+QUANTITIES = (*AREAS, "crossing_hours", *BY_STEP, *SHARES, *PARAMETERS)
 COLUMNS = (
     Column("group", "`all`, a group, or `A / B` for the ratio of two.", kind="text"),
     Column("quantity", "What is averaged, with its unit.", kind="text"),
