@@ -35,7 +35,7 @@ def overlaps(animals: int, rng: np.random.Generator) -> None:
         while len(uses) < animals:
             times = schedule(300, rng)
             path = resident(times, crossings, rng)[None]
-            uses += filter(None, [overlap.use(path, times, home_range.estimate(path, times, rng), flat, rng)])
+            uses += filter(None, [overlap.use(path, home_range.estimate(path, times, rng), flat, rng)])
         rows.append({"crossings": crossings})
         for apart in (0, 2, 4, 6):
             truth, moved = (

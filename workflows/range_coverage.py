@@ -2,44 +2,26 @@
 
 The animals are simulated, with uneven fixes. By default the estimator is given the true positions. With --fit
 they get an error of --noise times the range's sd, and are fitted first. A `resting` animal is still half the
-time, `bent` is a crescent, `patches` are two ranges 8 sds apart, and `square` is used evenly up to a hard
-edge. Figures of area are over the animals that are found resident.
+time, `bent` is a crescent, `patches` are two ranges 8 sds apart, `square` is used evenly up to a hard edge,
+`shore` is a narrow ring and `river` a narrow wave. A `nest` holds 60 % of the time in many stays, and a `den`
+in one. Figures of area are over the animals that are found resident. --walks counts instead how many random
+walks pass as resident.
 """
+
+import itertools
 
 import click
 import numpy as np
 import pandas as pd
 from helpers.commands import fit_options, open_bench, workflow
-from helpers.residents import NORMAL_AREAS, as_fixes, resident, schedule
+from helpers.residents import SHAPES, WALKS, as_fixes, schedule, shaped, walk
 from helpers.tables import by_row, print_table
-from scipy.special import ndtr
 
 from fmm_dask.analyses.home_range import estimate as home_range
+from fmm_dask.analyses.home_range.residency import Verdict
 
-SHAPES = {
-    "normal": NORMAL_AREAS,
-    "resting": NORMAL_AREAS,
-    "bent": NORMAL_AREAS,  # a shear keeps areas
-    "patches": 2 * NORMAL_AREAS,
-    "square": np.array([0.5, 0.95]),
-}
 METRES = 1000
 Animals = list[tuple[np.ndarray, np.ndarray]]
-
-
-def simulate(shape: str, times: np.ndarray, crossings: float, rng: np.random.Generator) -> np.ndarray:
-    def switches(count: float) -> np.ndarray:
-        return np.cumsum(rng.poisson(count * np.gradient(times))) % 2
-
-    if shape == "resting":
-        times = np.cumsum((switches(2 * crossings) + 0.001) * np.gradient(times))
-        times /= times[-1]
-    xy = resident(times, crossings, rng)
-    if shape == "bent":
-        xy[:, 1] += 0.7 * xy[:, 0] ** 2
-    elif shape == "patches":
-        xy[:, 0] += 8 * switches(crossings / 2)
-    return (ndtr(xy) if shape == "square" else xy) * [1.25, 0.8]
 
 
 def from_truth(animals: Animals, rng: np.random.Generator) -> np.ndarray:
@@ -67,11 +49,23 @@ def summary(ratios: np.ndarray) -> dict[str, float]:
     return row
 
 
+def of_walks(kind: str, animals: int, fixes: int, rng: np.random.Generator) -> dict[str, float]:
+    schedules = (schedule(fixes, rng) for _ in range(animals))
+    found = [home_range.judged(walk(kind, times, rng)[None], times, rng) for times in schedules]
+    return {
+        "resident": np.mean([one.verdict is Verdict.RESIDENT for one in found]),
+        "with a resident stretch": np.mean([len(one.stretches) > 0 for one in found]),
+    }
+
+
 @workflow(__doc__)
 @click.option("--animals", default=400, show_default=True)
 @click.option("--crossings", multiple=True, type=float, default=(5, 20, 100), show_default=True)
 @click.option("--fixes", default=500, show_default=True)
-@click.option("--shape", type=click.Choice(list(SHAPES)), default="normal", show_default=True)
+@click.option(
+    "--shape", multiple=True, type=click.Choice(list(SHAPES)), default=["normal"], show_default=True
+)
+@click.option("--walks", is_flag=True)
 @click.option("--fit", is_flag=True)
 @click.option("--noise", default=0.2, show_default=True)
 @fit_options
@@ -79,18 +73,22 @@ def main(
     animals: int,
     crossings: tuple[float, ...],
     fixes: int,
-    shape: str,
+    shape: tuple[str, ...],
+    walks: bool,
     fit: bool,
     noise: float,
     **options: object,
 ) -> None:
     rng, rows = np.random.default_rng(options.get("seed", 0)), {}
-    for count in crossings:
+    if walks:
+        print_table(by_row({kind: of_walks(kind, animals, fixes, rng) for kind in WALKS}), "walk")
+        return
+    for name, count in itertools.product(shape, crossings):
         schedules = [schedule(fixes, rng) for _ in range(animals)]
-        paths = [(times, simulate(shape, times, count, rng)) for times in schedules]
+        paths = [(times, shaped(name, times, count, rng)) for times in schedules]
         areas = from_fits(paths, noise, rng, options) if fit else from_truth(paths, rng)
-        rows[f"{count:g}"] = summary(areas / SHAPES[shape])
-    print_table(by_row(rows), "crossings")
+        rows[f"{name}, {count:g}"] = summary(areas / SHAPES[name])
+    print_table(by_row(rows), "shape, crossings")
 
 
 if __name__ == "__main__":

@@ -112,6 +112,11 @@ class StoredAnimal:
         return self.settings.refine and self.format_version > 1
 
     @property
+    def has_rates(self) -> bool:
+        """Whether it keeps the sampler's own parameters, as runs do from format version 3."""
+        return self.switching and self.format_version > 2
+
+    @property
     def kernels_fitted(self) -> tuple[str, ...]:
         """Those that could have had any weight. Unless some were chosen, the switching model has but one."""
         kernels = self.settings.kernels

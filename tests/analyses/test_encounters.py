@@ -3,10 +3,8 @@ import pytest
 
 from fmm_dask.analyses.encounters import overlap
 from fmm_dask.analyses.encounters import proximity as contacts
-from fmm_dask.analyses.home_range import range_crossings as crossings
-from fmm_dask.analyses.home_range.estimate import HomeRange
+from fmm_dask.analyses.home_range import estimate as home_range
 from fmm_dask.analyses.home_range.ouf import simulate_paths
-from fmm_dask.analyses.home_range.residency import Verdict
 
 TIMES = np.linspace(0, 1, 300)
 
@@ -16,20 +14,19 @@ def flat(xy):
 
 
 def use(path, rng, place=flat):
-    crossing = crossings.fit(TIMES, path[None])
-    found = HomeRange(
-        Verdict.RESIDENT, crossing=crossing, crossings=[crossings.count(TIMES, crossing.time)], areas=()
-    )
-    return overlap.use(path[None], TIMES, found, place, rng)
+    return overlap.use(path[None], home_range.estimate(path[None], TIMES, rng), place, rng)
+
+
+@pytest.fixture(scope="module")
+def uses():
+    rng = np.random.default_rng(0)
+    return [use(path, rng) for path in simulate_paths(TIMES, 1 / 40, 1 / 2000, 30, rng)]
 
 
 @pytest.mark.parametrize(("east", "sd", "truth"), [(0, 1, 1), (2, 1, np.exp(-0.5)), (0, 3, 0.6), (30, 1, 0)])
-def test_the_overlap_of_normal_ranges(east, sd, truth):
-    rng = np.random.default_rng(0)
-    pairs = simulate_paths(TIMES, 1 / 40, 1 / 2000, 30, rng).reshape(15, 2, -1, 2)
-    found = np.array(
-        [overlap.overlap(use(one, rng), use(sd * other + [east, 0], rng)) for one, other in pairs]
-    )
+def test_the_overlap_of_normal_ranges(uses, east, sd, truth):
+    moved = [one._replace(centre=sd * one.centre + [east, 0, 0], axes=sd * one.axes) for one in uses[1::2]]
+    found = np.array(list(map(overlap.overlap, uses[::2], moved)))
     assert found[:, 0].mean() == pytest.approx(truth, abs=0.09)
     assert (
         np.mean((found[:, 1] <= truth) & (truth <= found[:, 2])) >= 0.7 and np.ptp(found, axis=1).mean() < 0.5

@@ -45,6 +45,8 @@ def test_simulated_paths_have_the_stated_covariance():
 
 def test_areas_are_unbiased_and_their_limits_cover():
     found = [estimate(path[None], TIMES[::2]) for path in resident(20, times=TIMES[::2], paths=30)]
+    found = [one for one in found if one.areas]
+    assert len(found) >= 27
     area, lower, upper = np.array([one.areas.estimate for one in found]).swapaxes(0, 1) / NORMAL_AREAS
     assert area.mean(0) == pytest.approx([1, 1], abs=0.2)
     assert ((lower < 1) & (upper > 1)).mean() >= 0.8 and np.median(upper / lower) < 4
@@ -90,22 +92,24 @@ def test_an_animal_that_leaves_has_no_area_and_its_stays_are_named(east, stays):
 
 
 def test_short_straight_and_tiny_tracks_are_not_resident():
-    assert np.mean([estimate(path[None]).areas is None for path in resident(0.3, paths=20)]) >= 0.5
+    assert np.mean([estimate(path[None]).areas is None for path in resident(0.3, paths=20)]) >= 0.8
     assert estimate(np.outer(TIMES, [1.0, 0])[None]).verdict is Verdict.UNSETTLED
     assert estimate(resident(100, times=TIMES[::50]), TIMES[::50]).verdict is Verdict.FEW_FIXES
 
 
 def test_the_grid_is_the_dense_sum_of_kernels():
     paths = resident(30, paths=2) @ [[900, 300], [0, 500]]
-    fitted = range_forecast.fit(TIMES, paths, 1 / 30)._replace(shares=np.array([0, 0, 0, 0.3, 0.3, 0.3, 0.1]))
+    fitted = range_forecast.fit(TIMES, paths, 1 / 30)
+    fitted.weights[:3] = 0  # a cell is too coarse for the narrowest kernels to be compared
     grid = range_forecast.choose_grid(paths, fitted, None)
     cells, (x, y) = range_forecast.probability(paths, fitted, grid), grid.centres()
     for row, column in np.array([grid.rows, grid.columns]) // 2 + [[0, 0], [30, -20], [-50, -60]]:
         dense = sum(
-            share * multivariate_normal([x[column], y[row]], width**2 * fitted.covariance).pdf(paths).mean(0)
-            for share, width in zip(fitted.shares, range_forecast.BANDWIDTHS, strict=True)
+            weights
+            @ multivariate_normal([x[column], y[row]], width**2 * fitted.covariance).pdf(paths).mean(0)
+            for weights, width in zip(fitted.weights, range_forecast.BANDWIDTHS, strict=True)
         )
-        assert cells[row, column] / grid.size**2 == pytest.approx(dense @ fitted.weights, rel=0.02)
+        assert cells[row, column] / grid.size**2 == pytest.approx(dense, rel=0.02)
     with pytest.raises(InputError, match="--cell-size"):
         range_forecast.choose_grid(paths, fitted, 0.5)
 

@@ -2,71 +2,89 @@
 
     overlap = integral of sqrt(p(x) q(x)) dx = exp(-distance)
 
-Each density is a kernel estimate, shrunk so that its covariance is the range's own. Two estimates of one
-range differ by chance, which lowers the overlap. That bias, and the limits, come from a parametric bootstrap
-of the ranges' means and covariances, for which the distance has a closed form.
+The densities are the ranges' own shapes, and the integral is taken over points of both. Two estimates
+of one range differ by chance, which lowers the overlap. That bias, and the limits, come from a parametric
+bootstrap of the ranges' means and covariances, or from the shapes' cross-validation where that finds more.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fmm_dask.analyses.encounters.space import Frame, Place
-from fmm_dask.analyses.home_range import area as range_area
 from fmm_dask.analyses.home_range import range_crossings as crossings
 from fmm_dask.analyses.home_range.estimate import HomeRange
-from fmm_dask.analyses.occurrence.density import Grid
+from fmm_dask.analyses.home_range.shape import BLOCKS, Shape
+
+if TYPE_CHECKING:
+    from fmm_dask.model.barrier.region import Barrier
 
 _REPLICATES = 200
-_BANDWIDTH, _WIDEST = 1.25, 0.95  # of the normal reference rule, as the outskirts matter here; in sds
-_FARTHEST = 8.0  # sds; at most 3 % of the time can lie beyond
-_NEGLIGIBLE = 1e-7  # of the probability, in a cell
+_POINTS = 1500
+_REACH = 1.5  # times the farthest point's distance, beyond which there is next to no probability
+_NEGLIGIBLE = 1e-7
+_TINY = 1e-300
+_HIGHEST_RATIO = 100.0  # of two densities, or one position in the other's nest would decide
 _Z = 1.96 * 1.15  # the replicates leave out the noise in a range's shape
 
 
 class Use(NamedTuple):
-    """A range, on axes along which it has mean 0 and unit covariance."""
+    """A range, in the standardised coordinates of its shape."""
 
     centre: np.ndarray  # (3,) in space
     axes: np.ndarray  # (2, 3)
-    grid: Grid
-    probability: np.ndarray
+    shape: Shape
+    barrier: "Barrier | None"
+    open_share: float  # of the shape's probability
+    points: np.ndarray  # (point, 2) drawn from it, on open ground
     means: np.ndarray  # (replicate, 2) as other tracks of the animal would give them
     covariances: np.ndarray  # (replicate, 2, 2)
-    reach: float  # metres from the centre, beyond which there is no probability
+    reach: float  # metres from the centre
 
-    def cells(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (cell, 2) centres and the probabilities of those that have any."""
-        (row, column), (x, y) = np.nonzero(self.probability > _NEGLIGIBLE), self.grid.centres()
-        return np.column_stack([x[column], y[row]]), self.probability[row, column]
+    def density(self, xy: np.ndarray) -> np.ndarray:
+        return self.shape.whole.density(xy) * _is_open(xy, self.shape, self.barrier) / self.open_share
+
+    def onto(self, other: "Use") -> tuple[np.ndarray, np.ndarray]:
+        """The shift and the matrix that carry these coordinates to the other's."""
+        inverse = np.linalg.pinv(other.axes)
+        return (self.centre - other.centre) @ inverse, self.axes @ inverse
+
+
+def _is_open(xy: np.ndarray, shape: Shape, barrier: "Barrier | None") -> np.ndarray:
+    return np.ones(len(xy), bool) if barrier is None else ~barrier.covers(shape.on_the_plane(xy))
 
 
 def use(
-    paths: np.ndarray, times: np.ndarray, found: HomeRange, place: Place, rng: np.random.Generator
+    paths: np.ndarray,
+    found: HomeRange,
+    place: Place,
+    rng: np.random.Generator,
+    barrier: "Barrier | None" = None,
 ) -> Use | None:
     """None for an animal that is not resident."""
     from scipy import stats
 
-    if found.areas is None or found.crossing is None:
+    if (shape := found.shape) is None or found.crossing is None:
         return None
-    xy = paths.reshape(-1, 2)
-    weights = np.tile(crossings.time_shares(times, found.crossing.time), len(paths)) / len(paths)
-    mean, covariance = range_area.moments(xy, weights)
-    white = range_area.whitened(xy, mean, covariance)
-    seen = range_area.share_seen(times, *found.crossing.scales)
-    bandwidth = min(_BANDWIDTH * found.crossings[0] ** (-1 / 6), _WIDEST)
-    near = (white**2).sum(1) < _FARTHEST**2
-    grid, probability = range_area.smoothed(
-        math.sqrt(1 - bandwidth**2) * white[near], weights[near], bandwidth, 3
-    )
+    seen = found.crossing.share_seen
+    # The spread that the track has yet to show, and that which the mean of the draws has lost.
+    unseen = (seen**-shape.openness - 1) + max(np.mean(paths.var(1)) / np.mean(paths.mean(0).var(0)) - 1, 0)
+    shape = shape._replace(whole=shape.whole.widened(1 + unseen))
+    points = shape.whole.points(_POINTS)
+    is_open = _is_open(points, shape, barrier)
+    if not is_open.any():
+        is_open, barrier = ~is_open, None
 
-    frame = Frame.at(mean[None], place)
-    axes, freedom = np.linalg.cholesky(covariance / seen).T @ frame.axes[0], found.crossings[0] + 1
-    means = math.sqrt(1 - seen) * rng.standard_normal((_REPLICATES, 2))
-    covariances = stats.wishart.rvs(freedom, np.eye(2) / freedom, _REPLICATES, rng)
-    whole = Use(frame.origin[0], axes, grid, probability.astype(np.float32), means, covariances, 0.0)
-    return whole._replace(reach=np.linalg.norm(whole.cells()[0] @ axes, axis=1).max())
+    covariance, freedom = crossings.moments(shape.xy, shape.weights)[1] / seen, found.crossings[0] + 1
+    means = rng.multivariate_normal(np.zeros(2), (1 - seen) * covariance, _REPLICATES)
+    covariances = stats.wishart.rvs(freedom, covariance / freedom, _REPLICATES, rng)
+    frame = Frame.at(shape.centre[None], place)
+    axes = shape.scale * frame.axes[0]
+    reach = _REACH * np.linalg.norm(points @ axes, axis=1).max()
+    return Use(
+        frame.origin[0], axes, shape, barrier, is_open.mean(), points[is_open], means, covariances, reach
+    )
 
 
 def normal_distance(between: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -76,26 +94,57 @@ def normal_distance(between: np.ndarray, one: np.ndarray, other: np.ndarray) -> 
     return apart / 8 + np.log(np.linalg.det(both) / np.sqrt(np.linalg.det(one) * np.linalg.det(other))) / 2
 
 
+def _densities(one: Use, other: Use, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of both, at points of the first."""
+    shift, turn = one.onto(other)
+    return one.density(xy) + _TINY, other.density(shift + xy @ turn) * abs(np.linalg.det(turn))
+
+
+def _half(one: Use, other: Use) -> tuple[float, float, float]:
+    """The first's part of the overlap: by its shape, by its positions, and the latter's variance.
+
+    Over both ranges' points, the means of sqrt(p q) / (p + q) add up to the integral. Those of
+    sqrt(q / p) / 2 over their positions are the one-step estimator, which takes out most of the shapes' blur.
+    """
+    mine, theirs = _densities(one, other, one.points)
+    of_shape = np.mean(np.sqrt(mine * theirs) / (mine + theirs))
+    shape = one.shape
+    mine, theirs = _densities(one, other, shape.xy)
+    values = np.sqrt(np.minimum(theirs / mine, _HIGHEST_RATIO)) / 2
+    of_positions = shape.weights @ values
+    sums = np.bincount(shape.block, shape.weights * (values - of_positions))  # for the method of batch means
+    return of_shape, of_positions, float(sums @ sums) * BLOCKS / (BLOCKS - 1)
+
+
+def _by_chance(one: Use, other: Use) -> float:
+    """The distance at which two such estimates of one range would lie."""
+
+    def whitened(own: Use) -> tuple[np.ndarray, np.ndarray]:
+        root = np.linalg.inv(np.linalg.cholesky(own.covariances.mean(0)))
+        return own.means @ root.T, root @ own.covariances @ root.T
+
+    (means, covariances), (other_means, other_covariances) = whitened(one), whitened(other)
+    of_normals = normal_distance(means - other_means, covariances, other_covariances).mean()
+    # An estimate's divergence from the truth is half its optimism, and four times a small distance.
+    return max(of_normals, (one.shape.optimism + other.shape.optimism) / 8)
+
+
 def overlap(one: Use, other: Use) -> np.ndarray:
     """(3,) with limits."""
-    from scipy import ndimage
-
-    # The sum runs over the smaller range's cells, which the larger one's would not resolve.
-    small, large = sorted((one, other), key=lambda own: np.linalg.det(own.axes @ own.axes.T))
-    onto = np.linalg.pinv(large.axes)
-    shift, turn = (small.centre - large.centre) @ onto, small.axes @ onto
-
-    (cells, own), grid = small.cells(), large.grid
-    column, row = ((shift + cells @ turn - [grid.west, grid.south]) / grid.size - 0.5).T
-    theirs = ndimage.map_coordinates(np.sqrt(large.probability), [row, column], order=1)
-    coefficient = np.sqrt(own) @ theirs * math.sqrt(abs(np.linalg.det(turn))) * small.grid.size / grid.size
+    of_shapes, of_positions, variance = np.add(_half(one, other), _half(other, one))
+    # A plain shape is trusted where no position has been yet, and an intricate one is checked by them.
+    openness = (one.shape.openness + other.shape.openness) / 2
+    coefficient = min(openness * of_shapes + (1 - openness) * of_positions, 1)
     if coefficient < _NEGLIGIBLE:
         return np.zeros(3)
+    distance = -math.log(coefficient)
 
-    between = shift + small.means @ turn - large.means
-    replicates = normal_distance(between, turn.T @ small.covariances @ turn, large.covariances)
-    by_chance = normal_distance(small.means - large.means, small.covariances, large.covariances).mean()
-    # The roughness of the two estimates can add as much again, which the upper limit allows for.
-    roots = np.sqrt((-math.log(coefficient) - by_chance * np.array([1, 0.5, 2])).clip(0))
+    shift, turn = one.onto(other)
+    between = shift + one.means @ turn - other.means
+    replicates = normal_distance(between, turn.T @ one.covariances @ turn, other.covariances)
     # The distance is a sum of squares, whose root is nearly normal.
-    return np.exp(-((roots + _Z * np.sqrt(replicates).std() * np.array([0, 1, -1])).clip(0) ** 2))
+    of_blocks = (1 - openness) * math.sqrt(variance) / coefficient
+    sd = math.hypot(np.sqrt(replicates).std(), math.sqrt(distance + of_blocks) - math.sqrt(distance))
+    # The roughness of the two estimates can add as much again, which the upper limit allows for.
+    roots = np.sqrt((distance - _by_chance(one, other) * np.array([1, 0.5, 2])).clip(0))
+    return np.exp(-((roots + _Z * sd * np.array([0, 1, -1])).clip(0) ** 2))

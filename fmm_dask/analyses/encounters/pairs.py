@@ -86,8 +86,8 @@ def without_range(subject: Subject) -> Party:
 def with_range(subject: Subject) -> Party:
     # Each animal's bootstrap has a stream of its own.
     rng, found = subject.generator(Stream.OVERLAP, *subject.id.encode()), subject.once(home_range.home_range)
-    paths, times = subject[home_range.POSITIONS], subject.once(home_range.times_of)
-    return Party(overlap.use(paths, times, found, _place(subject), rng), subject[ENVELOPE])
+    use = overlap.use(subject[home_range.POSITIONS], found, _place(subject), rng, subject.barrier)
+    return Party(use, subject[ENVELOPE])
 
 
 def _near(balls: dict[int, tuple[np.ndarray, float]], distance: float) -> list[Pair]:

@@ -14,7 +14,7 @@ from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.home_range import estimate
 from fmm_dask.analyses.home_range.estimate import HomeRange
 from fmm_dask.analyses.home_range.range_crossings import thinned
-from fmm_dask.analyses.home_range.residency import FEWEST_CROSSINGS, FEWEST_POSITIONS, Verdict
+from fmm_dask.analyses.home_range.residency import FEWEST_POSITIONS, Verdict
 from fmm_dask.analyses.occurrence import maps
 from fmm_dask.analyses.occurrence.density import LEVELS, Regions
 from fmm_dask.analyses.occurrence.maps import AREAS
@@ -92,15 +92,15 @@ def reason(subject: Subject, found: HomeRange) -> str:
         return "It stayed in places that lie apart, so it migrated or shifted its range."
     if found.verdict is Verdict.UNSETTLED:
         return (
-            f"It crossed the ground that it covered {np.floor(10 * found.crossings[0]) / 10:.1f} times, and "
-            f"a range needs {FEWEST_CROSSINGS}: it migrated or dispersed, or was tracked too briefly."
+            "Its path cannot be told from a random walk, which keeps to no range: it migrated or dispersed, "
+            "or was tracked too briefly."
         )
     return ""
 
 
-def _stretches(subject: Subject, found: HomeRange) -> list[tuple[str, str]]:
-    """Rounded outwards, so that --start and --end take the very fixes."""
-    start, end = (utc(subject.clock.utc(times)).round("ms") for times in found.stretches.T)
+def _texts(subject: Subject, spans: np.ndarray) -> list[tuple[str, str]]:
+    """Of (span, 2) scaled times. Rounded outwards, so that --start and --end take the very fixes."""
+    start, end = (utc(subject.clock.utc(times)).round("ms") for times in spans.T)
     texts = (times.strftime("%Y-%m-%dT%H:%M:%SZ") for times in (start.floor("s"), end.ceil("s")))
     return list(zip(*texts, strict=True))
 
@@ -121,14 +121,14 @@ def _row(subject: Subject) -> Values:
         "start": start,
         "end": end,
         "reason": reason(subject, found),
-        "resident_stretches": " ".join(map("/".join, _stretches(subject, found))),
+        "resident_stretches": " ".join(map("/".join, _texts(subject, found.stretches))),
     }
 
 
 def _notices(subject: Subject) -> Iterator[Notice]:
     found = subject.once(home_range)
     if found.areas is None:
-        flags = [f"--start {start} --end {end}" for start, end in _stretches(subject, found)]
+        flags = [f"--start {start} --end {end}" for start, end in _texts(subject, found.stretches)]
         yield Notice(
             "not resident",
             "It is not resident, so it has no areas or contours, and its forecast means little. "
@@ -137,11 +137,22 @@ def _notices(subject: Subject) -> Iterator[Notice]:
             advice=f" It is resident with {'; or '.join(flags)}." if flags else "",
         )
         return
+    for stay in found.stays:
+        start, end = _texts(subject, subject.once(times_of)[[[stay.first, stay.last]]])[0]
+        yield Notice(
+            "long stay",
+            "{share:.0f} % of its track is one stay, from {start} to {end}, as in a den or by a dropped "
+            "collar. That time counts in the areas, and not in the crossings. For the range without it, "
+            "choose other times with --start and --end, or --periods.",
+            share=100 * stay.share,
+            start=start,
+            end=end,
+        )
     if found.crossings[0] < _FEW_CROSSINGS:
         yield Notice(
             "few crossings",
-            "It crossed its range only about {crossings:.0f} times. An animal with no range can look like "
-            "that by chance, so report the area only with its limits.",
+            "It crossed its range only about {crossings:.0f} times. So short a track passes as resident more "
+            "easily if it has seen little of its range, so report the area only with its limits.",
             crossings=found.crossings[0],
         )
     if found.areas.estimate[0, -1] < np.pi * (_ERRORS_IN_RADIUS * subject.error) ** 2:
@@ -161,12 +172,18 @@ def _forecast(subject: Subject) -> tuple[np.ndarray, Regions]:
     return probability, estimate.forecast_regions(grid, probability, subject.ground, water)
 
 
-def regions(subject: Subject) -> Regions | None:
-    """Those of a resident's estimated areas."""
+def outlines(subject: Subject) -> list[Regions]:
+    """For each level, that of a resident's estimated area."""
     if (found := subject.once(home_range)).areas is None:
-        return None
-    known = subject[POSITIONS], subject.once(times_of), found
-    return estimate.range_regions(*known, _cell_size(subject), subject.ground, subject.barrier)
+        return []
+    return estimate.range_regions(
+        subject[POSITIONS], found, _cell_size(subject), subject.ground, subject.barrier
+    )
+
+
+def regions(subject: Subject) -> Regions | None:
+    """That of the highest level."""
+    return next(reversed(outlines(subject)), None)
 
 
 def _dataset(subject: Subject) -> "xr.Dataset":
@@ -181,13 +198,12 @@ def _contours(subject: Subject) -> "pd.DataFrame":
     """Empty for an animal that is not resident, whose polygons would be taken for a range."""
     import pandas as pd
 
-    if (of_area := regions(subject)) is None:
+    if not (of_areas := outlines(subject)):
         return pd.DataFrame()
-    tables = [
-        frame(_CONTOUR_COLUMNS, {"id": subject.id, "kind": kind} | maps.contours(subject, own))
-        for kind, own in {"forecast": _forecast(subject)[1], "range": of_area}.items()
-    ]
-    return pd.concat(tables, ignore_index=True)
+    rows = [{"kind": "forecast"} | maps.contours(subject, _forecast(subject)[1])]
+    for level, own in zip(LEVELS, of_areas, strict=True):
+        rows.append({"kind": "range"} | maps.contours(subject, own) | {"level": [level]})
+    return pd.concat([frame(_CONTOUR_COLUMNS, {"id": subject.id} | own) for own in rows], ignore_index=True)
 
 
 def _refuse_huge_grids(subjects: list[Subject]) -> dict[str, Any]:

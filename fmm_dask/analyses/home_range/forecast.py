@@ -1,76 +1,78 @@
-"""Where the animal will be found: a kernel density estimate whose kernel is itself a mixture.
+"""Where the animal will be found: an adaptive kernel density estimate whose kernel is itself a mixture.
 
-    p(x) = sum over times of  w(t) sum over bandwidths of  share(h) N(x; path(t), h^2 S)
+    p(x) = sum over times of  w(t) sum over bandwidths of  share(h) N(x; path(t), max(h, floor(t))^2 S)
 
-The shares are those with which each half of the track best predicts the other, found by the EM algorithm
-under a Dirichlet prior. Narrow kernels keep the dens and trails that the animal returns to, and wide ones
-allow for the ground that it has yet to visit. Ranges drift, so `w` rises by a factor of e from the track's
-start to its end.
+The shares are those with which each half of the track best predicts the other. Narrow kernels keep the dens
+and trails that the animal returns to, and wide ones allow for the ground that it has yet to visit. A
+position's floor grows with its distance from those of other visits (after Breiman, Meisel and Purcell 1977),
+so a place that was visited once leaves no speck. Ranges drift, so `w` rises from the track's start to its
+end.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fmm_dask.analyses.home_range import range_crossings as crossings
-from fmm_dask.analyses.home_range.area import binned, moments, whitened
+from fmm_dask.analyses.home_range.mixture import stacking_shares
 from fmm_dask.analyses.occurrence.density import OPEN, Grid, Water, grid_over
 
 BANDWIDTHS = 2.0 ** np.arange(-5, 2)
-_PRIOR = 0.3  # of the shares, spread evenly: two halves are only one trial
+_PRIOR = 0.25  # of the shares, spread evenly: two halves are only one trial
 _ROUNDNESS = 0.5  # of the kernel; a short track is elongated by chance
+_RECENCY = 2.0  # the log of the weight of the track's end over that of its start
 _COMPARED_TIMES = 800
-_EM_STEPS = 200
-_OUTLINE_BANDWIDTH = 0.5  # of the normal reference rule
-_OUTLINE_TAIL = 0.001  # in each wider kernel, so that even the farthest cells have an order
+_NEIGHBOUR = 0.3  # times the root of the positions' number: which neighbour's distance sets a floor
+_SAME_VISIT = 0.25  # crossing times
+_HIGHEST_FLOOR = 0.25  # at which one position no longer shows
 _MARGIN = 2.75  # sds of the widest kernel
 
 
 class Forecast(NamedTuple):
-    weights: np.ndarray  # (time,)
+    weights: np.ndarray  # (bandwidth, time) of each kernel
     covariance: np.ndarray  # S
-    shares: np.ndarray  # (bandwidth,)
 
 
-def _shares(white: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _floors(white: np.ndarray, visits: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """(position,) half the distance to a neighbour `among` some of them. `visits` are times, in visits."""
     from scipy.spatial.distance import cdist
 
-    half = int(np.searchsorted(np.cumsum(weights), 0.5).clip(1, len(weights) - 1))
-    squares = cdist(white[:half], white[half:], "sqeuclidean")
-    early, late = weights[:half] / weights[:half].sum(), weights[half:] / weights[half:].sum()
+    distances = cdist(white, white[among])
+    distances[np.abs(visits[:, None] - visits[among]) <= 1] = np.inf
+    rank = int(_NEIGHBOUR * math.sqrt(len(among)))
+    return np.minimum(np.partition(distances, rank, axis=1)[:, rank] / 2, _HIGHEST_FLOOR)
+
+
+def _shares(white: np.ndarray, visits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    from scipy.spatial.distance import cdist
+
+    late = np.arange(len(white)) >= np.searchsorted(np.cumsum(weights), 0.5).clip(1, len(white) - 1)
     densities = np.empty((len(BANDWIDTHS), len(weights)))
-    for row, width in zip(densities, BANDWIDTHS, strict=True):
-        kernels = np.exp(-np.minimum(squares / (2 * width**2), 300)) / width**2
-        row[:half], row[half:] = kernels @ late, early @ kernels
-    shares = even = np.full(len(BANDWIDTHS), 1 / len(BANDWIDTHS))
-    for _ in range(_EM_STEPS):
-        shares = (1 - _PRIOR) * shares * (densities @ (weights / (shares @ densities))) + _PRIOR * even
-    return shares
-
-
-def _kernel_shape(paths: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The range's centre, and S."""
-    mean, covariance = moments(paths.reshape(-1, 2), np.tile(weights, len(paths)))
-    return mean, (1 - _ROUNDNESS) * covariance + _ROUNDNESS * np.sqrt(np.linalg.det(covariance)) * np.eye(2)
+    for known in (late, ~late):
+        floors = _floors(white[known], visits[known], np.arange(known.sum()))
+        squares = cdist(white[~known], white[known], "sqeuclidean")
+        for row, width in zip(densities, BANDWIDTHS, strict=True):
+            variances = np.maximum(width, floors) ** 2
+            kernels = np.exp(-np.minimum(squares / (2 * variances), 300)) / variances
+            row[~known] = kernels @ weights[known] / weights[known].sum()
+    return stacking_shares(densities, weights, _PRIOR)
 
 
 def fit(times: np.ndarray, paths: np.ndarray, crossing_time: float) -> Forecast:
     """From (draw, time, 2) paths."""
     weights = crossings.time_shares(times, crossing_time)
-    mean, covariance = _kernel_shape(paths, weights)
-    chosen = crossings.thinned(times, _COMPARED_TIMES)
-    white = whitened(paths[0, chosen], mean, covariance)
-    shares = _shares(white, crossings.time_shares(times[chosen], crossing_time))
-    weights = weights * np.exp(np.cumsum(weights))
-    return Forecast(weights / weights.sum(), covariance, shares)
+    mean, covariance = crossings.moments(paths.reshape(-1, 2), np.tile(weights, len(paths)))
+    covariance = (1 - _ROUNDNESS) * covariance + _ROUNDNESS * np.sqrt(np.linalg.det(covariance)) * np.eye(2)
+    white = (paths[0] - mean) @ np.linalg.inv(np.linalg.cholesky(covariance)).T
+    visits, chosen = times / (_SAME_VISIT * crossing_time), crossings.thinned(times, _COMPARED_TIMES)
+    shares = _shares(white[chosen], visits[chosen], crossings.time_shares(times[chosen], crossing_time))
 
-
-def smooth(times: np.ndarray, paths: np.ndarray, crossing_time: float) -> Forecast:
-    """For a range's outline: all times count alike, and one usual bandwidth leaves no speck at each rest."""
-    width = _OUTLINE_BANDWIDTH * max(crossings.count(times, crossing_time), 1) ** (-1 / 6)
-    shares = (1 - np.abs(np.log2(BANDWIDTHS / width))).clip(0) + _OUTLINE_TAIL * (width < BANDWIDTHS)
-    weights = crossings.time_shares(times, crossing_time)
-    return Forecast(weights, _kernel_shape(paths, weights)[1], shares / shares.sum())
+    # A width between two of the bandwidths is shared between them.
+    widths = np.maximum(BANDWIDTHS[:, None], _floors(white, visits, chosen))
+    nearness = (1 - np.abs(np.log2(BANDWIDTHS[:, None, None] / widths))).clip(0)
+    weights = shares @ nearness * weights * np.exp(_RECENCY * np.cumsum(weights))
+    return Forecast(weights / weights.sum(), covariance)
 
 
 def choose_grid(paths: np.ndarray, forecast: Forecast, size: float | None) -> Grid:
@@ -87,13 +89,15 @@ def probability(paths: np.ndarray, forecast: Forecast, grid: Grid, water: Water 
 
     x, y = (fft.fftfreq(count, 1 / (count * grid.size)) for count in (grid.columns, grid.rows))
     (xx, xy), (_, yy) = np.linalg.inv(forecast.covariance)
-    squares, kernel = xx * x**2 + (2 * xy * x + yy * y[:, None]) * y[:, None], np.zeros((len(y), len(x)))
-    for share, width in zip(forecast.shares, BANDWIDTHS, strict=True):
-        part = np.exp(-np.minimum(squares / (2 * width**2), 300))
-        kernel += share / part.sum() * part
-    seen = binned(grid, paths.reshape(-1, 2), np.tile(forecast.weights, len(paths)) / len(paths))
-    spectrum = fft.rfft2(kernel)
-    if water.barrier is not None:
-        seen /= fft.irfft2(fft.rfft2(water.shares) * spectrum, seen.shape).clip(1e-6)
-    found = fft.irfft2(fft.rfft2(seen) * spectrum, seen.shape).clip(0) * water.shares
+    squares = xx * x**2 + (2 * xy * x + yy * y[:, None]) * y[:, None]
+    cells, total = grid.cells(paths).ravel(), 0
+    for weights, width in zip(forecast.weights, BANDWIDTHS, strict=True):
+        kernel = np.exp(-np.minimum(squares / (2 * width**2), 300))
+        spectrum = fft.rfft2(kernel / kernel.sum())
+        seen = np.bincount(cells, np.tile(weights, len(paths)) / len(paths), kernel.size + 1)
+        seen = seen[:-1].reshape(kernel.shape)
+        if water.barrier is not None:
+            seen = seen / fft.irfft2(fft.rfft2(water.shares) * spectrum, seen.shape).clip(1e-6)
+        total = total + fft.rfft2(seen) * spectrum
+    found = fft.irfft2(total, squares.shape).clip(0) * water.shares
     return found if water.barrier is None else found / found.sum()

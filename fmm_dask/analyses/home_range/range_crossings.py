@@ -22,6 +22,10 @@ _FEWEST_CROSSINGS = 0.7  # where the prior ends: no track can bound a range that
 _TAUS, _PHIS, _ZOOMS = 32, 12, 2
 _NEGLIGIBLE = 10.0  # nats below the peak
 _MOST_PHI = 0.95  # of tau; the formulas divide by their difference
+_ENDLESS = 100.0  # durations: a tau at which the process is a random walk
+_SELECTED = 8.0  # crossings, below which many true ranges fail the test of residency
+_DENSE_TIMES = 400
+_THINNEST = 1e-6  # of the mean variance, for a path along a line
 
 
 class Crossing(NamedTuple):
@@ -32,6 +36,8 @@ class Crossing(NamedTuple):
     phi: np.ndarray
     inflation: np.ndarray  # the range's variance over that of the positions seen
     freedom: int  # of the variance, at each point
+    duration: float = 1.0  # without the gaps
+    share_seen: float = 1.0  # of the range's variance, which such a track shows about its own mean
 
     def median(self, values: np.ndarray) -> float:
         order = np.argsort(values)
@@ -53,8 +59,11 @@ class Crossing(NamedTuple):
         return rng.choice(len(self.probability), draws, p=self.probability)
 
     def limits(self, points: np.ndarray, draws: np.ndarray, estimate: float) -> np.ndarray:
-        """(3,) from `draws` at `points`, under Jeffreys' prior on the crossings, 1 / sqrt(crossings)."""
-        weights = (self.tau + self.phi)[points] ** -0.5
+        """(3,) from `draws` at `points`, under Jeffreys' prior on the crossings, 1 / sqrt(crossings).
+
+        It is levelled off at a few crossings, since such tracks pass as resident only by looking quick.
+        """
+        weights = np.maximum(self.duration / (self.tau + self.phi)[points], _SELECTED) ** 0.5
         lower, upper = weighted_quantile(draws, weights, np.array([0.025, 0.975]))
         return np.array([estimate, min(lower, estimate), max(upper, estimate)])
 
@@ -74,6 +83,13 @@ def time_shares(times: np.ndarray, crossing_time: float) -> np.ndarray:
     return weights / weights.sum()
 
 
+def moments(xy: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of (point, 2), and a covariance that can be inverted."""
+    mean = weights @ xy / weights.sum()
+    covariance = (weights * (xy - mean).T) @ (xy - mean) / weights.sum()
+    return mean, covariance + (_THINNEST * np.trace(covariance) + 1e-12) * np.eye(2)
+
+
 def thinned(times: np.ndarray, most: int) -> np.ndarray:
     """The indices of about `most` times, or of all, as evenly spread as the gaps allow."""
     waits = np.diff(times)
@@ -87,38 +103,67 @@ def thinned(times: np.ndarray, most: int) -> np.ndarray:
     return chosen[np.append(True, np.diff(times[chosen]) > spacing / 4)]
 
 
-def _posterior(times: np.ndarray, paths: np.ndarray) -> Crossing:
+def _share_seen(times: np.ndarray, tau: float, phi: float) -> float:
+    """1 - w'Rw"""
+    times = times[thinned(times, _DENSE_TIMES)]
+    lags, weights = np.abs(times[:, None] - times), time_shares(times, tau + phi)
+    return float(1 - weights @ correlation(lags, tau, phi) @ weights)
+
+
+def _series(paths: np.ndarray) -> np.ndarray:
+    """(time, column) each axis of each draw, about its mean."""
+    return (paths - paths.mean(1, keepdims=True)).swapaxes(0, 1).reshape(paths.shape[1], -1)
+
+
+def _profile(
+    times: np.ndarray, series: np.ndarray, tau: np.ndarray, phi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each model, the log likelihood of two axes at their likeliest variance, and that variance."""
     from fmm_dask.analyses.home_range.ouf import restricted_likelihood
 
-    waits, freedom = np.diff(times), 2 * (len(times) - 1)
-    series = (paths - paths.mean(1, keepdims=True)).swapaxes(0, 1).reshape(len(times), -1)
-    shortest, longest = np.median(waits) / 8, waits.sum() / _FEWEST_CROSSINGS
+    determinant, squares = restricted_likelihood(times, series, tau, phi)
+    return -determinant - (len(times) - 1) * np.log(squares), squares / (len(times) - 1)
+
+
+def evidence_of_range(times: np.ndarray, paths: np.ndarray) -> float:
+    """The log ratio of the restricted likelihoods of the best OUF and the best correlated random walk."""
+    duration, shortest = np.ptp(times), np.median(np.diff(times)) / 8
+    taus = np.append(np.geomspace(shortest, 2 * duration, _TAUS), _ENDLESS * duration)
+    tau, phi = np.meshgrid(taus, np.geomspace(shortest / 2, duration, _PHIS))
+    tau, phi = (values[phi < _MOST_PHI * tau] for values in (tau, phi))
+    log_likelihood = _profile(times, _series(paths), tau, phi)[0]
+    return float(log_likelihood.max() - log_likelihood[tau == taus[-1]].max())
+
+
+def _posterior(times: np.ndarray, paths: np.ndarray, fewest: float) -> Crossing:
+    waits, series = np.diff(times), _series(paths)
+    shortest, longest = np.median(waits) / 8, waits.sum() / fewest
     box = np.log([[shortest, longest], [shortest / 2, longest]])
     for _ in range(_ZOOMS + 1):
         widths = np.diff(box)[:, 0] / [_TAUS, _PHIS]
         logs = box[:, :1] + widths[:, None] * (np.mgrid[:_TAUS, :_PHIS].reshape(2, -1) + 0.5)
         logs = logs[:, logs[1] < logs[0] + math.log(_MOST_PHI)]
         tau, phi = np.exp(logs)
-        determinant, squares = restricted_likelihood(times, series, tau, phi)
-        log_likelihood = -determinant - freedom / 2 * np.log(squares)
+        log_likelihood, variance = _profile(times, series, tau, phi)
         kept = logs[:, log_likelihood > log_likelihood.max() - _NEGLIGIBLE]
         wanted = np.column_stack([kept.min(1) - 1.5 * widths, kept.max(1) + 1.5 * widths])
         box, before = wanted.clip(box[:, :1], box[:, 1:]), box
         if (np.diff(box) > 0.6 * np.diff(before)).all():
             break
     probability = np.exp(log_likelihood - log_likelihood.max())
-    found = Crossing(probability / probability.sum(), tau, phi, 2 * squares / freedom, freedom)
+    found = Crossing(probability / probability.sum(), tau, phi, variance, 2 * len(waits))
     weights = time_shares(times, found.time)
     seen = (weights @ (series - weights @ series) ** 2).mean()
     return found._replace(inflation=found.inflation / seen)
 
 
-def fit(times: np.ndarray, paths: np.ndarray) -> Crossing:
-    """From a few (draw, time, 2) paths at rising times."""
+def fit(times: np.ndarray, paths: np.ndarray, fewest: float = _FEWEST_CROSSINGS) -> Crossing:
+    """From a few (draw, time, 2) paths at rising times. The prior ends at the `fewest` crossings."""
     most = _FIRST_POSITIONS
     while True:
         chosen = thinned(times, most)
-        found = _posterior(times[chosen], paths[:, chosen])
+        found = _posterior(times[chosen], paths[:, chosen], fewest)
         if most >= len(times) or len(chosen) >= _POSITIONS_PER_CROSSING * count(times[chosen], found.time):
-            return found
+            duration = count(times, found.time) * found.time
+            return found._replace(duration=duration, share_seen=_share_seen(times, *found.scales))
         most *= 2

@@ -2,8 +2,8 @@
 
     stretches = argmin of  sum of  share of the time * log det(covariance) + penalty
 
-That is optimal partitioning (change points by dynamic programming). A path is resident if it crosses its
-range several times, unless it spends most of its time in long stays that lie apart.
+That is optimal partitioning (change points by dynamic programming). A path is resident if a likelihood-ratio
+test tells it from a random walk, unless it spends most of its time in long stays that lie apart.
 """
 
 import itertools
@@ -13,11 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fmm_dask.analyses.home_range import range_crossings as crossings
-from fmm_dask.analyses.home_range.area import moments
+from fmm_dask.analyses.home_range.stays import spot_radius
 
 FEWEST_POSITIONS = 10
-FEWEST_CROSSINGS = 2.25
-_SURE_CROSSINGS, _CONFINED_CROSSINGS = 5.0, 3.0  # of a stretch, which was picked for looking settled
+# Nats of evidence, which about one random walk in twenty reaches: as a whole, and in any of its stretches,
+# which were picked for looking settled.
+EVIDENCE, _EVIDENCE_OF_STRETCH = 2.0, 7.0
+# A walk seldom keeps to so small a share of its whole variance, so such a stretch needs only
+# Bonferroni's correction for the number of stretches.
+_TINY = 0.01
+_CLOCK_STEPS, _SMOOTHED_STEPS = 240, 5
+_FASTEST = 0.95  # the quantile of the steps at which the clock is at full rate, so that no one jump decides
+_SLOWEST = 0.01  # of its mean rate
+_TESTED_POSITIONS = 40  # the test's power lies in the span, and more would show it pottering about
+_SURE_CROSSINGS = 5.0
 _BLOCKS, _MOST_POSITIONS, _POSITIONS_PER_BLOCK = 60, 1200, 3
 _PENALTY = 0.25
 _FINEST = 0.005  # of the whole path's variance: a move within a small range is no change of range
@@ -30,7 +39,7 @@ _APART = 4.0  # sds between two centres, at which their overlap is at most 0.14
 class Verdict(Enum):
     RESIDENT = auto()
     FEW_FIXES = auto()
-    UNSETTLED = auto()  # too few crossings
+    UNSETTLED = auto()  # it cannot be told from a random walk
     SHIFTED = auto()
 
 
@@ -41,6 +50,30 @@ class Stretch(NamedTuple):
     centre: np.ndarray
     covariance: np.ndarray
     confined: bool  # it is small beside the whole, and no mere leg of a journey
+
+
+def evidence(times: np.ndarray, paths: np.ndarray) -> float:
+    """Nats for a range against a random walk, from a few (draw, time, 2) paths.
+
+    The clock is the path's quadratic variation, on which a walk of any changing pace is a steady one. So days
+    on a nest between two trips are not taken for returns to it.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    paths = paths[:, crossings.thinned(times, _CLOCK_STEPS)]
+    steps = np.diff(paths, axis=1)
+    squares = (steps**2).sum(2).mean(0)
+    rates = uniform_filter1d(np.minimum(squares, np.quantile(squares, _FASTEST)), _SMOOTHED_STEPS)
+    if not rates.mean() > 0:
+        return 0.0
+    clock = np.append(0, np.cumsum(rates / rates.mean() + _SLOWEST))
+    chosen = crossings.thinned(clock, _TESTED_POSITIONS)
+    if len(chosen) < FEWEST_POSITIONS / 2:
+        return 0.0
+    # A walk along a line has one axis, which the likelihood takes for two.
+    variances = np.linalg.eigvalsh(np.einsum("dti,dtj->ij", steps, steps))
+    axes = variances.sum() ** 2 / (variances**2).sum()
+    return crossings.evidence_of_range(clock[chosen], paths[:, chosen]) * axes / 2
 
 
 def partition(xy: np.ndarray) -> list[int]:
@@ -73,7 +106,7 @@ def _stretches(times: np.ndarray, paths: np.ndarray) -> list[Stretch]:
         part, share = slice(chosen[first], chosen[last - 1] + 1), (last - first) / len(chosen)
         if last - first >= FEWEST_POSITIONS and _SHORTEST_STRETCH <= share < 1:
             count = crossings.count(times[part], crossings.fit(times[part], paths[:, part]).time)
-            centre, covariance = moments(xy[first:last], np.ones(last - first))
+            centre, covariance = crossings.moments(xy[first:last], np.ones(last - first))
             confined = count >= 1 and np.trace(covariance) < _CONFINED * xy.var(0).sum()
             found.append(Stretch(part, share, count, centre, covariance, confined))
     return found
@@ -100,13 +133,15 @@ def _resident_parts(
     times: np.ndarray, paths: np.ndarray, stretches: list[Stretch], least: float
 ) -> list[np.ndarray]:
     """The ends of those of `least` positions or more. One that is not resident may have parts that are."""
-    found = []
+    found, still = [], spot_radius(times, paths) / 2
     for stretch in stretches:
         own = times[stretch.part], paths[:, stretch.part]
-        if len(own[0]) < least:
+        if len(own[0]) < least or np.trace(stretch.covariance) < still**2:  # a rest is no range
             continue
-        within, needed = _stretches(*own), _CONFINED_CROSSINGS if stretch.confined else _SURE_CROSSINGS
-        if stretch.crossings >= needed and not _shifted(within, stretch.crossings):
+        within = _stretches(*own)
+        is_tiny = np.trace(stretch.covariance) < _TINY * paths.mean(0).var(0).sum()
+        needed = EVIDENCE + np.log(len(stretches)) if is_tiny else _EVIDENCE_OF_STRETCH
+        if evidence(*own) >= needed and not _shifted(within, stretch.crossings):
             found.append(own[0][[0, -1]])
         else:
             found += _resident_parts(*own, within, least)
@@ -116,10 +151,10 @@ def _resident_parts(
 def judge(times: np.ndarray, paths: np.ndarray, count: float) -> tuple[Verdict, np.ndarray]:
     """Of a few (draw, time, 2) paths with `count` crossings. If not resident, the (stretch, 2) that are."""
     if len(times) < FEWEST_POSITIONS:
-        return Verdict.FEW_FIXES, np.empty((0, 2))
+        return Verdict.UNSETTLED, np.empty((0, 2))
     stretches = _stretches(times, paths)
     shifted = _shifted(stretches, count)
-    if not shifted and count >= FEWEST_CROSSINGS:
+    if not shifted and evidence(times, paths) >= EVIDENCE:
         return Verdict.RESIDENT, np.empty((0, 2))
     parts = _resident_parts(
         times, paths, stretches, max(2 * FEWEST_POSITIONS, _SHORTEST_STRETCH * len(times))

@@ -17,7 +17,7 @@ from fmm_dask.analyses.base.steps import Steps, counted_steps, step_edges, total
 from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES
 from fmm_dask.analyses.occurrence.maps import AREAS
-from fmm_dask.analyses.population import hierarchy, pooling
+from fmm_dask.analyses.population import hierarchy, pooling, priors
 from fmm_dask.analyses.population.hierarchy import Evidence
 from fmm_dask.analyses.population.pooling import BY_STEP, PARAMETERS, QUANTITIES, Member
 from fmm_dask.errors import InputError
@@ -104,12 +104,25 @@ def _of_parameter(subject: Subject, name: str) -> Evidence | str:
         and abs(subject.fix_seconds / subject.option("study_seconds") - 1) > _SAME_INTERVAL
     ):
         return "Its step is over another fix interval."
-    draws = parameters.reported_draws(subject, [name]).get(name)
-    return (
-        "Its kernel has no such parameter."
-        if draws is None
-        else hierarchy.evidence(draws[np.isfinite(draws)])
-    )
+    if (draws := parameters.reported_draws(subject, [name]).get(name)) is None:
+        return "Its kernel has no such parameter."
+    if name == "step_metres":  # a measure of the drawn path, which has no prior of its own
+        return hierarchy.evidence(draws[np.isfinite(draws)])
+    return hierarchy.evidence(priors.without_prior(subject, name, draws))
+
+
+def _of_range(subject: Subject, quantity: str) -> Evidence | str:
+    """A track that is too short to be resident still shows how large its range is at the least."""
+    found = subject.once(home_range.home_range)
+    if found.area_draws is None:
+        return f"It is not resident. {home_range.reason(subject, found)}"
+    if quantity == "crossing_hours":
+        own = hierarchy.evidence(subject.clock.hours * found.crossing_time_draws)
+    else:
+        level = AREAS.index(quantity)
+        estimate = found.areas and found.areas.estimate[:, level] / 1e6
+        own = hierarchy.evidence(found.area_draws[:, level] / 1e6, estimate=estimate)
+    return own._replace(doubtful=found.areas is None)
 
 
 def _evidence(subject: Subject, quantity: str) -> Evidence | str:
@@ -125,12 +138,7 @@ def _evidence(subject: Subject, quantity: str) -> Evidence | str:
         spent = states.durations_in(subject, states.SHARES.index(quantity))
         in_blocks = totals_within(subject, spent, subject.state_cells[1], _blocks(subject))
         return _of_rate(subject, in_blocks, np.diff(subject.elapsed(_blocks(subject))), True)
-    if (found := subject.once(home_range.home_range)).areas is None:
-        return f"It is not resident. {home_range.reason(subject, found)}"
-    if quantity == "crossing_hours":
-        return hierarchy.evidence(subject.clock.hours * found.crossing_time_draws)
-    estimate, draws = (values[:, AREAS.index(quantity)] / 1e6 for values in found.areas)
-    return hierarchy.evidence(draws, estimate=estimate)
+    return _of_range(subject, quantity)
 
 
 def _of_effect(subject: Subject, covariate: int, units: float) -> Evidence | str:
@@ -151,7 +159,7 @@ def member(subject: Subject, quantities: tuple[str, ...] = ()) -> Member:
     if not quantities:
         for covariate, (name, units) in enumerate(subject.option("effect_units").items()):
             evidence[name] = _of_effect(subject, covariate, units)
-    return Member(evidence, subject.once(home_range.home_range).verdict)
+    return Member(evidence)
 
 
 def _notices(subject: Subject) -> Iterator[Notice]:

@@ -5,7 +5,9 @@
 
 The link is the logarithm, or the logit for a share. Each animal's own draws stand for its likelihood, so one
 whose draws are spread wide counts for less. They are smoothed into a mixture of normals, which keeps their
-skew and makes each expectation exact, and the posterior is then found on a grid.
+skew and makes each expectation exact, and the posterior is then found on a grid. An animal that may have no
+such value at all, as a disperser has no range, adds a constant to its term, so that it cannot drag the rest
+with it.
 """
 
 from typing import NamedTuple
@@ -21,6 +23,8 @@ _WIDEST_SIGMA = 6.0
 _DRAWS = 20_000
 _REDRAWS = 4000
 LEAST_SHARE = 0.002
+# Of a doubtful animal's highest density. It is let go where the population makes it less likely than this.
+_STRAY = 0.01
 
 
 class Evidence(NamedTuple):
@@ -29,6 +33,7 @@ class Evidence(NamedTuple):
     centres: np.ndarray
     variance: float
     estimate: np.ndarray  # (3,) of the animal alone, with limits
+    doubtful: bool = False  # whether it may have no such value
 
 
 class Population(NamedTuple):
@@ -64,7 +69,7 @@ def paired(one: Evidence, other: Evidence, share: bool, rng: np.random.Generator
         values = rng.choice(own.centres, _REDRAWS) + np.sqrt(own.variance) * rng.standard_normal(_REDRAWS)
         return log_expit(values) if share else values
 
-    return evidence(np.exp(logs(one) - logs(other)))
+    return evidence(np.exp(logs(one) - logs(other)))._replace(doubtful=one.doubtful or other.doubtful)
 
 
 def long_run(amounts: np.ndarray, lengths: np.ndarray, share: bool, rng: np.random.Generator) -> np.ndarray:
@@ -97,12 +102,13 @@ def _posterior(animals: list[Evidence]) -> tuple[np.ndarray, np.ndarray, np.ndar
     sd = precisions.sum(1, keepdims=True) ** -0.5
     mus = (precisions @ means)[:, None] * sd**2 + sd * np.linspace(-_MU_REACH, _MU_REACH, _MUS)
     density = np.log(sd) - sigmas**2 / 2 + np.zeros_like(mus)
-    for one in animals:
+    for one, spread in zip(animals, variances, strict=True):
         variance = one.variance + sigmas**2
         squares = (one.centres[:, None, None] - mus) ** 2 / (2 * variance)
         least = squares.min(0)
         # As scipy's logsumexp, which is several times slower for letting its terms underflow.
-        density += np.log(np.exp(np.maximum(least - squares, -40)).sum(0) / np.sqrt(variance)) - least
+        term = np.log(np.exp(np.maximum(least - squares, -40)).mean(0) / np.sqrt(variance)) - least
+        density += np.logaddexp(term, np.log(_STRAY / np.sqrt(spread))) if one.doubtful else term
     return edges, mus, density
 
 

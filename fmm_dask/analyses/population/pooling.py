@@ -12,7 +12,6 @@ from fmm_dask.analyses.base.columns import Column, Values, by_column, estimated
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.states import SHARES
 from fmm_dask.analyses.base.subject import Study
-from fmm_dask.analyses.home_range.residency import Verdict
 from fmm_dask.analyses.occurrence.maps import AREAS
 from fmm_dask.analyses.population.hierarchy import Evidence, Population, paired, pool, ratio
 from fmm_dask.errors import InputError, listed, quoted
@@ -41,7 +40,6 @@ _UNKNOWN = np.full(3, np.nan)
 
 class Member(NamedTuple):
     evidence: dict[str, Evidence | str]  # for each quantity; a text says why the animal is left out
-    verdict: Verdict
 
 
 def groups_of(ids: list[str], given: dict[str, str] | None) -> dict[str, list[str]]:
@@ -69,9 +67,9 @@ def of_groups(study: Study) -> Iterator[Notice]:
 
 
 def _pooled(share: bool, seed: int, group: int, units: float, animals: list[Evidence]) -> Population | None:
-    return (
-        pool(animals, share, generator(seed, Stream.POPULATION, group), units) if len(animals) > 1 else None
-    )
+    if len(animals) < 2 or all(one.doubtful for one in animals):  # those alone set no upper limit
+        return None
+    return pool(animals, share, generator(seed, Stream.POPULATION, group), units)
 
 
 @dataclass(frozen=True)
@@ -175,11 +173,18 @@ class Pools:
         if unfitted := [entry.id for entry in self.study.entries if entry.status != "fitted"]:
             text = "Left out, as they were not fitted: {ids}. `summary` says why."
             yield Notice("not fitted", text, ids=listed(unfitted))
-        if any(member.verdict is Verdict.UNSETTLED for member in self.members.values()):
+        short = [
+            name
+            for name, member in self.members.items()
+            if any(not isinstance(one, str) and one.doubtful for one in member.evidence.values())
+        ]
+        if short:
             yield Notice(
-                "residents only",
-                "The areas are those of the residents. Large ranges take longest to cross, so if animals "
-                "were left out only for being tracked too briefly, the mean area is too low.",
+                "short tracks",
+                "These are not resident, but may only have been tracked too briefly, so they count in the "
+                "areas and crossing times for what they show: {ids}. Leave out any that you know to have no "
+                "range.",
+                ids=listed(short),
             )
 
     def _of_groups(self) -> Iterator[Notice]:

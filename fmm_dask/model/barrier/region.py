@@ -110,6 +110,14 @@ class Barrier:
             return np.zeros(xy.shape[:-1])
         return np.linalg.norm(self.nearest_open(xy) - xy, axis=-1)
 
+    def pen_area(self, xy: np.ndarray) -> float:
+        """The area of the water about a point, if closed ground surrounds it, and otherwise infinity."""
+        frame = self.closed.envelope
+        for water in polygons_of(frame - self.closed):
+            if frame.contains_properly(water) and water.dwithin(shapely.Point(xy), CLEARANCE):
+                return float(water.area + CLEARANCE * water.length)
+        return np.inf
+
     def open_shares(self, corner: np.ndarray, sides: np.ndarray, rows: int, columns: int) -> np.ndarray:
         """(row, column) the open share of a grid's cells, whose two `sides` are the rows of a matrix."""
         centres = corner + (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1) + 0.5) @ sides

@@ -88,14 +88,14 @@ def _material(subject: Subject) -> Material:
     answers = {name: ANALYSES[name].answer for name in SHOWN if name != "effects" or subject.track.covariates}
     tables = {name: answer.result(subject) for name, answer in answers.items()}
     path = replace(subject[PATH], draws=subject[PATH].draws[:_PATH_DRAWS])
-    plots, regions = _plots(subject, path, tables, room), home_range.regions(subject) if in_a_study else None
+    plots, regions = _plots(subject, path, tables, room), home_range.outlines(subject) if in_a_study else []
     return Material(
         subject,
         path,
         subject.ground.lengths(subject.track.xy - np.median(subject[RESIDUALS], axis=0), subject.track.xy),
         tables,
         {name: list(answer.notices(subject)) for name, answer in answers.items()},
-        [on_the_plane(regions, runs) for runs in regions.runs[::-1]] if regions else [],
+        [on_the_plane(own, own.runs[0]) for own in regions[::-1]],
         population.member(subject, IN_THE_FOREST) if in_a_study else None,
         [str(plot.name) for plot in plots],
         _packed(plots),

@@ -125,6 +125,7 @@ def _phrase(limits: np.ndarray) -> str:
 def forest(study: Pools, quantity: str, title: str) -> dict[str, Any] | None:
     """None if no animal has a value."""
     used, pool = study.used(EVERYONE, quantity), study.pools[EVERYONE, quantity]
+    used = {name: one for name, one in used.items() if not one.doubtful}
     if not used:
         return None
     shown = np.array([one.estimate for one in used.values()] + ([pool.mean] if pool else []))
@@ -143,6 +144,8 @@ def forest(study: Pools, quantity: str, title: str) -> dict[str, Any] | None:
     note = f"The animals vary with a coefficient of variation of {_phrase(pool.cv)}." if pool else ""
     if absent := len(study.members) - len(used):
         note += f" This leaves out {counted(absent, 'animal')} with no such value."
+    if short := len(study.used(EVERYONE, quantity)) - len(used):
+        note += f" The mean still counts {counted(short, 'short track')}."
     return {
         "title": title,
         "rows": [{"id": name, "colour": colours[name]} | mark(one.estimate) for name, one in used.items()],

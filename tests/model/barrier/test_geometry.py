@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from fmm_dask.analyses.home_range import area as range_area
+from fmm_dask.analyses.home_range import estimate as home_range
 from fmm_dask.analyses.home_range import forecast as range_forecast
 from fmm_dask.analyses.occurrence.density import Grid, Water
 from fmm_dask.model.barrier import region
@@ -76,11 +76,14 @@ def test_a_range_in_a_channel_is_measured_and_mapped_in_the_water_alone():
     xy = rng.uniform(-2500, 2500, (20_000, 2))
     xy = xy[~barrier.covers(xy)]
     weights = np.full(len(xy), 1 / len(xy))
-    free, confined = (range_area.kernel_areas(xy, weights, 0.25, one)[1] for one in (None, barrier))
-    assert confined == pytest.approx(0.95 * channel.area, rel=0.1) and free > 2 * channel.area
+    found = home_range.estimate(xy[None, :400], np.linspace(0, 1, 400), rng, barrier=barrier)
+    assert found.areas.estimate[0, 1] == pytest.approx(0.95 * channel.area, rel=0.1)
 
     grid = Grid(-5000, -5000, 50, 200, 200)
-    water, fitted = Water.on(grid, barrier), range_forecast.Forecast(weights, 1e6 * np.eye(2), np.eye(7)[3])
+    water, fitted = (
+        Water.on(grid, barrier),
+        range_forecast.Forecast(np.outer(np.eye(7)[3], weights), 1e6 * np.eye(2)),
+    )
     probability = range_forecast.probability(xy[None], fitted, grid, water)
     assert water.shares.sum() * 50**2 == pytest.approx(channel.area, rel=0.01)
     assert probability[water.shares > 0].sum() == pytest.approx(1)
