@@ -39,6 +39,9 @@ nav:
       - encounters.md
       - visits.md
       - crossings.md
+      - sites.md
+      - trips.md
+      - migrations.md
       - barriers.md
       - covariates.md
       - habitat.md

@@ -50,6 +50,8 @@ def r_usage(analysis: Analysis, head: str, tail: str) -> str:
 
 def r_function(analysis: Analysis) -> str:
     kind = "match.arg(as)" if len(analysis.outputs) > 1 else f'"{analysis.returned.name.lower()}"'
+    if {Output.TABLE, Output.POINTS} <= set(analysis.outputs):  # a CSV file would hold the table
+        kind = f'sub("points", "layer", {kind})'
     given = [*(f"{option.name} = {option.name}" for option in analysis.all_options), "..."]
     tail = (
         "), table = TRUE)"

@@ -42,8 +42,8 @@ def check_destination(stored: StoredRun, animals: list[StoredAnimal], out: FileP
             f"--out {out} has the name of a file that this run was fitted to, and would replace it. "
             "Choose another --out."
         )
-    if maps.suffix_of(out) == ".geojson" and None in systems_of(animals).values():
-        raise InputError("GeoJSON needs a known coordinate system. Fit with --crs, or write .gpkg.")
+    if (kind := writers.IN_DEGREES.get(maps.suffix_of(out))) and None in systems_of(animals).values():
+        raise InputError(f"{kind} needs a known coordinate system. Fit with --crs, or write .gpkg.")
 
 
 def systems_of(animals: list[StoredAnimal]) -> dict[str, str | None]:

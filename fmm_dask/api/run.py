@@ -220,7 +220,7 @@ class Run(Analyses):
         seed : int
             Seed of the draws.
         out : path, optional
-            Write the rows to this .csv, .parquet, .geojson, .gpkg or .nc file instead of returning them.
+            Write the rows to this .csv, .parquet, .geojson, .gpkg, .gpx or .nc file, and return none.
         **cluster
             Where to compute, as for `fit`.
 

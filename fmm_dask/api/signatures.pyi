@@ -71,6 +71,11 @@ class Analyses:
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
             out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Estimate each animal's home range, and say whether it has one."""
+    def migrations(self, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, state: str | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """List each move between two ranges."""
     def occurrence(self, *, cell_size: float | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, state: str | None = None,
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Id | None = None,
@@ -94,11 +99,22 @@ class Analyses:
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
             out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Estimate each animal's long-run preference for several rasters at once."""
+    def sites(self, *, since: Instant | None = None, min_duration: Duration | None = None,
+            periods: Table | None = None, start: Instant | None = None, end: Instant | None = None,
+            state: str | None = None, timezone: Zone | None = None, samples: int | None = None, seed: int = 0,
+            id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """List the places where each animal stayed or kept returning."""
     def speed(self, *, every: Duration | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, state: str | None = None,
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
             out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate speed over time, in m/s."""
+    def stopovers(self, *, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, state: str | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """List the places where each migration paused."""
     def table(self, *, every: Duration | None = None, periods: Table | None = None,
             start: Instant | None = None, end: Instant | None = None, state: str | None = None,
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
@@ -109,6 +125,12 @@ class Analyses:
             timezone: Zone | None = None, samples: int | None = None, seed: int = 0, id: Ids = None,
             out: FilePath | None = None, **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
         """Tabulate each state's share of the time, speed, straightness and bout length."""
+    def trips(self, *, home: str | Sequence[float] | None = None, radius: float | None = None,
+            min_duration: Duration | None = None, periods: Table | None = None, start: Instant | None = None,
+            end: Instant | None = None, state: str | None = None, timezone: Zone | None = None,
+            samples: int | None = None, seed: int = 0, id: Ids = None, out: FilePath | None = None,
+            **cluster: Unpack[ClusterKeywords]) -> pandas.DataFrame:
+        """Split each track into trips from a nest, den or colony."""
     def utilisation(self, *, groups: Groups | None = None, weights: str | None = None,
             cell_size: float | None = None, periods: Table | None = None, start: Instant | None = None,
             end: Instant | None = None, state: str | None = None, timezone: Zone | None = None,

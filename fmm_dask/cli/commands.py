@@ -80,7 +80,7 @@ def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
 @click.argument("run")
 @click.option("--every", metavar="TIME", help="Predict this often, such as 10min.")
 @click.option("--at", metavar="TIMES.csv", help="Predict at the times in this file's timestamp column.")
-@click.option("--out", required=True, metavar="FILE", help="A .csv, .geojson, .gpkg, .parquet or .nc.")
+@click.option("--out", required=True, metavar="FILE", help="A .csv, .geojson, .gpkg, .gpx, .parquet or .nc.")
 @click.option("--samples", type=int, metavar="N", help="Give N joint draws instead of the mean and limits.")
 @click.option("--with-error", is_flag=True, help="Add measurement error, to predict a new fix.")
 @click.option("--max-gap", metavar="TIME", help="Leave gaps longer than this empty, such as 12h.")

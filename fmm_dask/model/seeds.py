@@ -30,6 +30,7 @@ class Stream(IntEnum):
     SELECTION = 47
     CROSSINGS = 50
     STATES = 47
+    MIGRATIONS = 48
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

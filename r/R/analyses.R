@@ -37,10 +37,10 @@ fmm_contours <- function(run, ..., cell_size = NULL, periods = NULL, start = NUL
 fmm_crossings <- function(run, lines, as = c("table", "points"), ..., lines_layer = NULL,
     buffer = NULL, population = NULL, periods = NULL, start = NULL, end = NULL,
     state = NULL, timezone = NULL, samples = NULL, seed = NULL) {
-  from_run("crossings", match.arg(as), run, list(lines = lines, lines_layer = lines_layer,
-      buffer = buffer, population = population, periods = periods, start = start,
-      end = end, state = state, timezone = timezone, samples = samples, seed = seed,
-      ...), table = TRUE)
+  from_run("crossings", sub("points", "layer", match.arg(as)), run, list(lines = lines,
+      lines_layer = lines_layer, buffer = buffer, population = population,
+      periods = periods, start = start, end = end, state = state, timezone = timezone,
+      samples = samples, seed = seed, ...), table = TRUE)
 }
 
 fmm_distance <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
@@ -58,9 +58,9 @@ fmm_effects <- function(run, ..., periods = NULL, start = NULL, end = NULL, stat
 fmm_encounters <- function(run, within = NULL, as = c("table", "points"), ...,
     every = NULL, periods = NULL, start = NULL, end = NULL, state = NULL, timezone = NULL,
     samples = NULL, seed = NULL) {
-  from_run("encounters", match.arg(as), run, list(within = within, every = every,
-      periods = periods, start = start, end = end, state = state, timezone = timezone,
-      samples = samples, seed = seed, ...), table = TRUE)
+  from_run("encounters", sub("points", "layer", match.arg(as)), run, list(within = within,
+      every = every, periods = periods, start = start, end = end, state = state,
+      timezone = timezone, samples = samples, seed = seed, ...), table = TRUE)
 }
 
 fmm_fixes <- function(run, ..., periods = NULL, start = NULL, end = NULL, state = NULL,
@@ -83,6 +83,14 @@ fmm_home_range <- function(run, as = c("table", "grid", "contours"), ...,
   from_run("home-range", match.arg(as), run, list(cell_size = cell_size,
       periods = periods, start = start, end = end, state = state, timezone = timezone,
       samples = samples, seed = seed, ...))
+}
+
+fmm_migrations <- function(run, as = c("table", "points"), ..., periods = NULL,
+    start = NULL, end = NULL, state = NULL, timezone = NULL, samples = NULL,
+    seed = NULL) {
+  from_run("migrations", sub("points", "layer", match.arg(as)), run,
+      list(periods = periods, start = start, end = end, state = state,
+      timezone = timezone, samples = samples, seed = seed, ...), table = TRUE)
 }
 
 fmm_occurrence <- function(run, as = c("grid", "contours"), ..., cell_size = NULL,
@@ -117,10 +125,24 @@ fmm_selection <- function(run, raster, groups = NULL, as = c("table", "grid"), .
       samples = samples, seed = seed, ...))
 }
 
+fmm_sites <- function(run, ..., since = NULL, min_duration = NULL, periods = NULL,
+    start = NULL, end = NULL, state = NULL, timezone = NULL, samples = NULL,
+    seed = NULL) {
+  from_run("sites", "points", run, list(since = since, min_duration = min_duration,
+      periods = periods, start = start, end = end, state = state, timezone = timezone,
+      samples = samples, seed = seed, ...))
+}
+
 fmm_speed <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
     state = NULL, timezone = NULL, samples = NULL, seed = NULL) {
   from_run("speed", "table", run, list(every = every, periods = periods, start = start,
       end = end, state = state, timezone = timezone, samples = samples, seed = seed, ...))
+}
+
+fmm_stopovers <- function(run, ..., periods = NULL, start = NULL, end = NULL,
+    state = NULL, timezone = NULL, samples = NULL, seed = NULL) {
+  from_run("stopovers", "points", run, list(periods = periods, start = start, end = end,
+      state = state, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
 fmm_table <- function(run, ..., every = NULL, periods = NULL, start = NULL, end = NULL,
@@ -134,6 +156,14 @@ fmm_time_budget <- function(run, ..., rest_speed = NULL, periods = NULL, start =
   from_run("time-budget", "table", run, list(rest_speed = rest_speed, periods = periods,
       start = start, end = end, state = state, timezone = timezone, samples = samples,
       seed = seed, ...))
+}
+
+fmm_trips <- function(run, ..., home = NULL, radius = NULL, min_duration = NULL,
+    periods = NULL, start = NULL, end = NULL, state = NULL, timezone = NULL,
+    samples = NULL, seed = NULL) {
+  from_run("trips", "points", run, list(home = home, radius = radius,
+      min_duration = min_duration, periods = periods, start = start, end = end,
+      state = state, timezone = timezone, samples = samples, seed = seed, ...))
 }
 
 fmm_utilisation <- function(run, groups = NULL, as = c("contours", "grid", "table"), ...,

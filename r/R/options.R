@@ -1,6 +1,6 @@
 REPEATED <- c("id", "layer", "tiles", "raster")
 TABLES <- c("at", "groups", "deployments", "periods")
-LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance", "buffer")
+LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance", "buffer", "radius")
 PATHS <- c("out", "at", "barrier", "raster", "groups", "periods", "layer", "deployments", "cluster",
            "areas", "lines")
 

@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from xml.etree import ElementTree
 
 import geopandas
 import netCDF4
@@ -75,7 +76,7 @@ READERS = {
 
 
 @pytest.mark.parametrize("step", ["10min", "1500ms", "1000001us"])
-@pytest.mark.parametrize("suffix", PATH_SUFFIXES)
+@pytest.mark.parametrize("suffix", [one for one in PATH_SUFFIXES if one != ".gpx"])  # waypoints are rounded
 def test_every_format_reads_back_exactly(tmp_path, monkeypatch, suffix, step):
     monkeypatch.setattr(export_rows, "BATCH_ROWS", 3)
     monkeypatch.setattr(export_rows, "IN_MEMORY_BYTES", 100)
@@ -161,6 +162,18 @@ def test_any_table(tmp_path, suffix, rows):
         assert list(found["outlier"]) == [True, False]
         assert pd.Timestamp(found["start"][0]) == start[0]
         assert pd.isna(found["start"][1])
+
+
+def test_gpx_has_a_named_waypoint_for_each_place(tmp_path):
+    frame = pd.DataFrame({"id": "<Å&\x01", "site": ["a", "a", "b"], "lon": [180, 359.5, np.nan], "lat": 1e-7})
+    write_table(frame.assign(first=pd.Timestamp("2024-03-01", tz="UTC"), hours=1 / 3), tmp_path / "a.gpx")
+    points = list(ElementTree.parse(tmp_path / "a.gpx").getroot())
+    assert [one.get("lon") for one in points] == ["-180.0000000", "-0.5000000"]
+    assert [one.findtext("{*}name") for one in points] == ["<Å&  a", "<Å&  a (2)"]
+    assert points[0].findtext("{*}desc") == "first 2024-03-01T00:00:00Z, hours 0.33"
+    assert len(pyogrio.read_dataframe(tmp_path / "a.gpx", layer="waypoints")) == 2
+    with pytest.raises(InputError, match="GPX needs"):
+        write_table(pd.DataFrame({"x": [0], "y": [0]}), tmp_path / "b.gpx")
 
 
 def test_a_table_without_places_is_no_map(tmp_path):

@@ -20,7 +20,7 @@ class Output(Enum):
     """A kind of result, and the suffixes of the files that hold it."""
 
     TABLE = (".csv", ".parquet")
-    POINTS = (".csv", ".parquet", ".geojson", ".gpkg")  # a table with x and y
+    POINTS = (".csv", ".parquet", ".geojson", ".gpkg", ".gpx")  # a table with x and y
     CONTOURS = (".geojson", ".gpkg")  # a table with a geometry
     GRID = (".tif", ".tiff", ".nc")  # a dataset of one animal, or with `across` of all
 

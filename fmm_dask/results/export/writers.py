@@ -12,19 +12,22 @@ import pandas as pd
 
 from fmm_dask.errors import FmmError, InputError
 from fmm_dask.files.paths import fingerprints, replace_file
-from fmm_dask.results.export import binary, geopackage
+from fmm_dask.results.export import binary, geopackage, gpx
 from fmm_dask.results.export import text as text_formats
 from fmm_dask.results.export.rows import Rows
 
 PLACELESS_SUFFIXES = (".csv", ".parquet")
 TABLE_SUFFIXES = (*PLACELESS_SUFFIXES, ".geojson", ".gpkg")
-PATH_SUFFIXES = (*TABLE_SUFFIXES, ".nc")
+POINT_SUFFIXES = (*TABLE_SUFFIXES, ".gpx")
+PATH_SUFFIXES = (*POINT_SUFFIXES, ".nc")
+IN_DEGREES = {".geojson": "GeoJSON", ".gpx": "GPX"}  # the formats that hold nothing else
 
 _WRITERS = {
     ".csv": text_formats.write_csv,
     ".geojson": text_formats.write_geojson,
     ".parquet": binary.write_parquet,
     ".gpkg": geopackage.write_points,
+    ".gpx": gpx.write_gpx,
     ".nc": binary.write_netcdf,
 }
 _OPTIONAL_LIBRARIES = {".gpkg": "pyogrio", ".tif": "rasterio", ".tiff": "rasterio"}
@@ -126,13 +129,13 @@ def _write(
 
 def _check_placeable(frame: pd.DataFrame, out: Path) -> None:
     suffix = out.suffix.lower()
-    if suffix not in (".geojson", ".gpkg") or {"lon", "lat"} <= set(frame.columns):
+    if suffix not in (*IN_DEGREES, ".gpkg") or {"lon", "lat"} <= set(frame.columns):
         return
     if not {"x", "y"} <= set(frame.columns):
         raise InputError(f"This table has no places to put on a map. Write {out.stem}.csv or .parquet.")
-    if suffix == ".geojson":
+    if suffix in IN_DEGREES:
         raise InputError(
-            "GeoJSON needs longitude and latitude, and this track has no coordinate system. "
+            f"{IN_DEGREES[suffix]} needs longitude and latitude, and this track has no coordinate system. "
             f"Fit it with --crs, or write {out.stem}.csv or .gpkg."
         )
 
@@ -155,5 +158,5 @@ def write_table(
     frame: pd.DataFrame, out: str | os.PathLike, crs: dict[str, str | None] | None = None
 ) -> None:
     """Write any table as CSV or Parquet, or as points if it has places. `crs` is as for `write_paths`."""
-    check_output(out, TABLE_SUFFIXES)
+    check_output(out, POINT_SUFFIXES)
     _write([frame], Path(out).expanduser(), crs or {}, frame.attrs.get("warnings", ()))
