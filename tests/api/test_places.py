@@ -104,6 +104,15 @@ def test_a_period_has_its_own_crossings(run, paths, on):
     assert charts_figure(ANALYSES["crossings"].chart(None, table)).axes
 
 
+def test_the_states_share_out_the_hours_and_a_resting_animal_crosses_nothing(run, on):
+    states, asked = ("rest", "local", "travel"), {"id": "a02"} | on
+    hours = [run.visits(AREAS[2:3], state=state, **asked).hours.sum() for state in states]
+    assert sum(hours) == pytest.approx(480, rel=0.01) and hours[0] > 100
+    ignored = layer(["middle"], [upright(800)])
+    resting = run.crossings(ignored, state="rest", **asked).crossings[0]
+    assert resting < 0.1 * run.crossings(ignored, **asked).crossings[0]
+
+
 def test_a_line_that_is_never_met_gives_an_empty_layer(run, on, tmp_path):
     assert run.crossings(LINES[2:3], id="a00", out=tmp_path / "none.gpkg", **on).crossings[0] == 0
     assert geopandas.read_file(tmp_path / "none.gpkg").empty

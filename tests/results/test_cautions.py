@@ -102,7 +102,8 @@ def test_every_table(run, on, logged, name, tmp_path, unconverged):
         with rasterio.open(asked["raster"], "w", "GTiff", 1, 1, 1, None, everywhere, "uint8") as raster:
             raster.write(np.ones((1, 1, 1), np.uint8))
     if name in ("visits", "crossings"):
-        asked["areas" if name == "visits" else "lines"] = geopandas.GeoSeries([shapely.box(0, 0, 500, 500)])
+        start = shapely.Point(run._stored.animal("gappy").track.xy[0])
+        asked["areas" if name == "visits" else "lines"] = geopandas.GeoSeries([start.buffer(500)])
     found = getattr(run, name)(**asked, **draws)
     assert has_all(found.attrs["warnings"]) and has_all(logged)
     if name in ANALYSES and (columns := ANALYSES[name].answer.columns):

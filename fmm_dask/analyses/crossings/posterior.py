@@ -8,16 +8,20 @@ import shapely
 from fmm_dask.analyses.base import features
 from fmm_dask.analyses.base.draws import Draws, usual_count
 from fmm_dask.analyses.base.options import FEWEST_SAMPLES
+from fmm_dask.analyses.base.period import holds
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.crossings import passages, permeability
 from fmm_dask.analyses.crossings.passages import Fixes, Meetings
 from fmm_dask.analyses.population import hierarchy
 from fmm_dask.errors import InputError
 from fmm_dask.geo.layers import numbered_parts
+from fmm_dask.model.behaviour import STATES
 from fmm_dask.model.lines import Network, as_complex, runs
 from fmm_dask.model.seeds import Stream
 
-_MOST_MEETINGS = 2_000_000  # of all an animal's draws, which one task holds: with its work, some 500 MB
+# Of all an animal's draws, which one task holds, at some 300 bytes each with its work.
+_USUAL_MEETINGS = 600_000
+_MOST_MEETINGS = 1_500_000
 # In the log likelihood: that of one crossing that was due and was not made. With less, only the prior speaks.
 _LEAST_EVIDENCE = 1.0
 _EVEN_SHARES = (np.arange(200) + 0.5) / 200
@@ -71,14 +75,15 @@ def _network(subject: Subject) -> Network:
 
 
 def _draws_to_keep(subject: Subject, meetings_per_draw: float) -> int:
-    wanted, room = usual_count(subject), int(_MOST_MEETINGS / max(meetings_per_draw, 1))
-    if room < (subject.option("samples") or FEWEST_SAMPLES):
+    usual, room = (int(limit / max(meetings_per_draw, 1)) for limit in (_USUAL_MEETINGS, _MOST_MEETINGS))
+    wanted = subject.option("samples") or min(usual_count(subject), max(usual, FEWEST_SAMPLES))
+    if wanted > room:
         advice = f"Use --samples {room}." if room >= FEWEST_SAMPLES else "Leave some lines out of the layer."
         raise InputError(
             f"Its path meets the lines some {meetings_per_draw:,.0f} times, and all its draws may do so "
             f"{_MOST_MEETINGS:,} times at most. {advice}"
         )
-    return min(wanted, room)
+    return wanted
 
 
 def survey(subject: Subject, draws: Draws) -> Survey:
@@ -91,9 +96,21 @@ def survey(subject: Subject, draws: Draws) -> Survey:
     return Survey(fixes, kept, draws.times[ends.step], steps)
 
 
+def _times(subject: Subject, met: Meetings) -> np.ndarray:
+    return np.interp(met.rows["at"], np.arange(len(subject.grid)), subject.grid)
+
+
+def _in_period(subject: Subject, met: Meetings) -> np.ndarray:
+    """Whatever the state, which each draw has settled for itself."""
+    return holds(subject.spans, _times(subject, met), subject.period.closed)
+
+
 def meetings(subject: Subject, draws: Draws, found: Survey) -> Meetings:
     paths = as_complex(draws.paths[: max(found.draws - draws.first, 0), :, :2])
     met = passages.free_meetings(subject.once(_network), paths, found.fixes, features.buffer_of(subject))
+    if state := subject.option("state"):
+        cell = subject.state_cells[1][1:-1].searchsorted(_times(subject, met), "right")
+        met.counts[subject.labels(draws).states[met.rows["draw"], cell] != STATES.index(state)] = False
     met.rows["draw"] += draws.first
     return met
 
@@ -116,21 +133,15 @@ def permeabilities(subject: Subject, found: Survey) -> Permeabilities:
 
 def crossings(subject: Subject, found: Survey, met: Meetings, learnt: Permeabilities) -> Crossings:
     """Those in the subject's period."""
-
-    def times(some: Meetings) -> np.ndarray:
-        return np.interp(some.rows["at"], np.arange(len(subject.grid)), subject.grid)
-
-    if not (during := subject.during(times(met))).all():
-        keys = met.rows["feature"].astype(np.int64) * (len(found.fixes.step) + 1) + met.block
-        met = met.take(np.isin(keys, keys[during]))
-    else:
-        met = met._replace(rows=met.rows.copy())
+    # Whole blocks are kept, since a block's meetings are passed or not together.
+    blocks = met.rows["feature"].astype(np.int64) * (len(found.fixes.step) + 1) + met.block
+    met = met.take(np.isin(blocks, np.unique(blocks[_in_period(subject, met)])))
     feature = np.unique(met.rows["feature"])
     met.rows["feature"] = runs(met.rows["feature"])
 
     rng = subject.generator(Stream.CROSSINGS, 1)
     shares = rng.permutation((np.arange(found.draws) + 0.5) / found.draws)
     made = passages.crossings(met, learnt.quantiles(feature, shares), rng)
-    made = made.take(subject.during(times(made)))
+    made = made.take(_in_period(subject, made))
     rows = made.rows
-    return Crossings(feature[rows["feature"]], rows["draw"], made.block, times(made), rows["point"])
+    return Crossings(feature[rows["feature"]], rows["draw"], made.block, _times(subject, made), rows["point"])
