@@ -143,7 +143,7 @@ class FitGraph:
             task("warm-up", refine.warm_up, subject, chain, after, cost=sweep * plan.warm_up)
             for chain in range(recording.CHAINS)
         ]
-        if plan.second_warm_up:
+        if plan.meets:
             warm = [
                 task("meet", refine.meet, subject, chain, warm, cost=sweep * plan.second_warm_up)
                 for chain in range(recording.CHAINS)
@@ -161,7 +161,10 @@ class FitGraph:
                 task("refine", refine.advance, subject, branch, round, end, converged, cost=cost)
                 for branch, end in enumerate(ends)
             ]
-            parts = parts + ends
+            # A long track's hundreds of ends would fill a worker, if each were kept for its draws.
+            parts = parts + [
+                task("draws", refine.draws_of, end, cost=0) if plan.branches > 1 else end for end in ends
+            ]
         return parts
 
 

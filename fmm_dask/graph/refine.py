@@ -64,11 +64,16 @@ def advance(subject: Subject, number: int, round: int, before: Part, converged: 
     return {} if converged else checkpointed_in_blocks(subject.job.location, key, compute, _DRAWN)
 
 
+def draws_of(part: Part) -> Part:
+    """Without the state in which the round ends."""
+    return {name: values for name, values in part.items() if name.startswith(_DRAWN)}
+
+
 def _draws(subject: Subject, parts: list[Part], names: tuple[str, ...] = ()) -> dict[str, Any]:
     """`parts` are by round, and then by branch."""
     plan = _schedule(subject)
     drawn = [
-        {name.removeprefix(_DRAWN): values for name, values in part.items() if name.startswith(_DRAWN)}
+        {name.removeprefix(_DRAWN): values for name, values in draws_of(part).items()}
         for part in parts
         if part
     ]

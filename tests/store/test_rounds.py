@@ -86,7 +86,9 @@ def test_branches_draw_apart_and_resume_to_the_same_numbers(fit, tmp_path, monke
 def test_chains_that_have_met_are_kept_and_resume_to_the_same_numbers(fit, tmp_path, monkeypatch):
     met, meet = [], warming.meet
     monkeypatch.setattr(warming, "meet", lambda *given: met.append(len(given[2])) or meet(*given))
-    monkeypatch.setattr(schedule, "make_schedule", lambda *_: SCHEDULE._replace(second_warm_up=24))
+    monkeypatch.setattr(
+        schedule, "make_schedule", lambda *_: SCHEDULE._replace(second_warm_up=24, meets=True)
+    )
     fit(tmp_path / "reference", converges=True)
     with pytest.raises(Killed):
         fit(tmp_path / "run", converges=True, killed_after=recording.CHAINS - 1)

@@ -21,6 +21,7 @@ _GROWTH = 1.25  # of the sweeps so far, from each check to the next
 # A start wears off exponentially, and must do so to within a posterior sd, which shrinks with the fixes.
 _WARM_UP_FIXES, _WARM_UP_SWEEPS = (1000, 3000), (144, 192)
 _VERY_LONG, _SWEEPS_PER_DOUBLING, _MOST_DOUBLINGS = 20_000, 240, 3
+_FEWEST_TO_MEET = 3000  # fixes; on a shorter track a chain finds its own way between the modes
 _FIX_SWEEPS, _LOWEST_CAP, _HIGHEST_CAP = 1e7, 2000, 10_000
 _FIXES_PER_BRANCH, _MOST_BRANCHES = 3000, 8  # with more, the warm-up would take most of the time
 _SHORTEST_BRANCH, _LATEST_CHECK = 100, 400  # sweeps; the second is of all branches, and may shorten them
@@ -40,6 +41,7 @@ class Schedule(NamedTuple):
     checked: bool  # or else all rounds are run
     branches: int = 1  # of each chain
     second_warm_up: int = 0  # after the chains have met
+    meets: bool = False
 
     @property
     def cap(self) -> int:
@@ -68,7 +70,8 @@ def make_schedule(fixes: int, sweeps: int | None) -> Schedule:
         done += math.prod(rounds[-1])
     doublings = min(1 + math.log2(fixes / _VERY_LONG), _MOST_DOUBLINGS) if fixes >= _VERY_LONG else 0
     warm_up = round(np.interp(fixes, _WARM_UP_FIXES, _WARM_UP_SWEEPS))
-    return Schedule(warm_up, draws, tuple(rounds), True, branches, round(_SWEEPS_PER_DOUBLING * doublings))
+    second = round(_SWEEPS_PER_DOUBLING * doublings)
+    return Schedule(warm_up, draws, tuple(rounds), True, branches, second, fixes >= _FEWEST_TO_MEET)
 
 
 def sweeps_needed(sweeps: int, ess: float) -> int:

@@ -19,6 +19,8 @@ _SETTLING = 3  # stages: the first, in which only the parameters move; and the l
 _TUNING = 0.15  # how fast the step size adapts
 _LEAST_DISTANCE = 1e-4
 _TRIAL = 2  # sweeps
+_CLEARLY_BETTER = 10.0  # in log odds; chains of one mode differ by up to 4
+_AFTER_A_MOVE = 96  # sweeps of warm-up, at least
 
 
 def warm_up(target: Target, chain: Chain, sweeps: int, rng: np.random.Generator) -> None:
@@ -35,16 +37,28 @@ def _with_parameters_of(target: Target, chain: Chain, other: Chain) -> Chain:
     return own
 
 
-def meet(target: Target, chain: Chain, chains: list[Chain], sweeps: int, rng: np.random.Generator) -> Chain:
-    """A second warm-up, from whichever of the `chains`' parameters best fit the chain's own states.
+def _gain(target: Target, chain: Chain, other: Chain, rng: np.random.Generator) -> float:
+    """The log posterior of the chain's states under the other's parameters, less that under its own."""
+    fits = [
+        run_sweeps(target, _with_parameters_of(target, chain, one), 0, _TRIAL, 0.0, rng, hidden=False)
+        for one in (other, chain)
+    ]
+    return fits[0].log_posterior[-1] - fits[1].log_posterior[-1]
 
-    On a long track a chain can lag far behind, or keep to a mode that is worse by hundreds of nats. States
-    favour the mode that they were drawn in, so by Jensen's inequality it moves only to a better one.
+
+def meet(target: Target, chain: Chain, chains: list[Chain], sweeps: int, rng: np.random.Generator) -> Chain:
+    """A second warm-up of `sweeps`, from another of the `chains`' parameters if those are clearly better.
+
+    On a long track a chain can lag far behind, or keep to a mode that is worse by tens of nats. States favour
+    the mode that they were drawn in, so two chains swap parameters, and half the difference of their gains
+    estimates the log odds of the modes. This is Crooks's relation, for normal work.
     """
-    tried = [_with_parameters_of(target, chain, other) for other in chains]
-    fits = [run_sweeps(target, own, 0, _TRIAL, 0.0, rng, hidden=False).log_posterior[-1] for own in tried]
-    best = tried[int(np.argmax(fits))]
-    _tune(target, best, sweeps, 0, rng)
+    others = [other for other in chains if other is not chain]
+    odds = [(_gain(target, chain, other, rng) - _gain(target, other, chain, rng)) / 2 for other in others]
+    moves = max(odds) > _CLEARLY_BETTER
+    best = _with_parameters_of(target, chain, others[int(np.argmax(odds))] if moves else chain)
+    if moves or sweeps:
+        _tune(target, best, max(sweeps, _AFTER_A_MOVE * moves), 0, rng)
     return best
 
 
