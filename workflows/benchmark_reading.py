@@ -21,7 +21,7 @@ ROWS_PER_ANIMAL = 50_000
 
 READ = """
 import json, resource, sys, time
-from fmm_dask.tracks.reader import read_tracks
+from fmm_dask.tracks.downloads import read_tracks
 animals = read_tracks(sys.argv[1]).describe()["animals"]
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print(json.dumps([sum(animal["fixes"] for animal in animals), time.process_time(), peak]))

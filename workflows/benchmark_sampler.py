@@ -15,8 +15,8 @@ from helpers.tracks import track_files, track_name
 
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 
 def benchmark(bench: Bench, file: Path, animal: str) -> tuple[dict[str, float], dict[str, float]]:

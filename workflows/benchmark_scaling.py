@@ -90,8 +90,8 @@ def write_herds(track: str, id: str | None, sizes: set[int], folder: Path) -> in
     """Returns the number of fixes of each animal."""
     import pandas as pd
 
+    from fmm_dask.tracks.downloads import read_tracks
     from fmm_dask.tracks.options import ReadOptions
-    from fmm_dask.tracks.reader import read_tracks
 
     animal = read_tracks(track, ReadOptions(ids=(id,) if id else ())).tracks[0]
     fixes = pd.DataFrame({"timestamp": animal.times, "x": animal.xy[:, 0], "y": animal.xy[:, 1]})

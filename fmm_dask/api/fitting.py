@@ -1,64 +1,45 @@
 """`fit` and `check`."""
 
-import contextlib
-import hashlib
 import inspect
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
+from fmm_dask.api import updating
 from fmm_dask.api.computing import (
     Cluster,
-    Connection,
-    explain,
     refuse_leftovers,
     speaking,
     take_read_options,
     warn,
 )
+from fmm_dask.api.planning import FitPlan
 from fmm_dask.api.run import Run
 from fmm_dask.api.types import FilePath, FitKeywords, Kernels, ReadKeywords, Table
 from fmm_dask.cluster.preload import Work
-from fmm_dask.errors import FmmError, InputError
-from fmm_dask.files.paths import fingerprints
+from fmm_dask.errors import InputError
 from fmm_dask.inference.settings import MAX_WARPS, NEEDS_CHAINS, Settings, whole_number
-from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS, Kernel, as_kernel, support
+from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS, Kernel, as_kernel
 from fmm_dask.results import cautions
-from fmm_dask.store import manifest as root
-from fmm_dask.store import replacing
-from fmm_dask.store.fencing import Fenced
 from fmm_dask.store.location import Location
-from fmm_dask.store.lock import writer_lock
-from fmm_dask.store.manifest import Entry, Manifest
 from fmm_dask.store.stored_run import StoredRun
-from fmm_dask.tracks.describe import counted
+from fmm_dask.tracks.downloads import read_tracks, sources_of
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
-from fmm_dask.tracks.track import Track
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from fmm_dask.geo.layers import Layer
-    from fmm_dask.inference.barrier import Land
 
-FEWEST_TIMES = 3
-MOST_FIXES = 200_000
 MODEL_OPTIONS = tuple(inspect.signature(Settings.resolve).parameters)
 
-logger = logging.getLogger("fmm_dask")
 
-
-def check(track: Table, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
+def check(track: Table | Sequence[Table], **options: Unpack[ReadKeywords]) -> dict[str, Any]:
     """Show how a track is read, without fitting it.
 
     Parameters
     ----------
-    track : path or data frame
-        The fixes: a file, a pandas data frame or a GeoPandas one.
+    track : path, data frame or a list of them
+        The fixes: a file, a pandas data frame or a GeoPandas one. Several may overlap.
     **options
         How to read it: the flags of `fmm-dask check`, such as `id`, `crs`, `timezone`, `start` and `end`.
 
@@ -74,18 +55,18 @@ def check(track: Table, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
 
 
 def fit(
-    track: Table,
+    track: Table | Sequence[Table],
     out: FilePath,
     *,
     preset: str | None = None,
     warps: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     kernels: Kernels | None = None,
     error: float | None = None,
     error_model: str | None = None,
     knots: int | None = None,
     refine: bool | None = None,
-    method: str = "quadrature",
+    method: str | None = None,
     iterations: int | None = None,
     scale: float | None = None,
     barrier: Table | None = None,
@@ -94,6 +75,7 @@ def fit(
     barrier_tolerance: float | None = None,
     batch_size: int | None = None,
     overwrite: bool = False,
+    update: bool = False,
     client: "Client | None" = None,
     **options: Unpack[FitKeywords],
 ) -> Run:
@@ -101,16 +83,16 @@ def fit(
 
     Parameters
     ----------
-    track : path or data frame
-        The fixes: a file, a pandas data frame or a GeoPandas one.
+    track : path, data frame or a list of them
+        The fixes: a file, a pandas data frame or a GeoPandas one. Several may overlap.
     out : path or str
         The folder or fsspec URL for the run.
     preset : {"paper"}, optional
         Run the analysis of Hooten & Johnson (2017) as published.
     warps : int, optional
         Candidate warps in the fan-out, at most 200,000. By default 4,000, or 1 beside the chains.
-    seed : int
-        The same seed gives the same numbers on any cluster.
+    seed : int, optional
+        The same seed gives the same numbers on any cluster. By default, 0.
     kernels : str, function or a list of them, optional
         Names among `bm`, `ibm`, `tail_up`, `tail_down`, `gaussian` and `resident`, or functions of
         `lag / phi` that rise from 0 to 1. By default the chains sample `resident` alone, and a run
@@ -123,7 +105,7 @@ def fit(
         Use this many knots, at most 2,000, instead of the exact covariance. Implies `refine=False`.
     refine : bool, optional
         False stops at the average over the candidate warps.
-    method : {"quadrature", "mcmc"}
+    method : {"quadrature", "mcmc"}, optional
         How the fan-out's models are fitted. "mcmc" is the paper's sampler, and implies `refine=False`.
     iterations : int, optional
         Length of each chain. By default they run until they converge, up to a cap.
@@ -141,6 +123,8 @@ def fit(
         Warps in each task. It never changes the numbers.
     overwrite : bool
         Replace a run that is already at `out`.
+    update : bool
+        Add these fixes to the run at `out`, with its own settings, and fit only the animals that changed.
     client : distributed.Client, optional
         Compute on your own Dask client. By default, a local worker is started for each core.
     **options
@@ -156,43 +140,57 @@ def fit(
     keywords = {**options, "client": client}
     read_options = take_read_options(keywords)
     cluster = Cluster.from_keywords(keywords, FitKeywords.__annotations__)
-    settings, chosen = resolve_model(
-        preset=preset,
-        warps=warps,
-        seed=seed,
-        kernels=kernels,
-        error=error,
-        error_model=error_model,
-        knots=knots,
-        refine=refine,
-        method=method,
-        iterations=iterations,
-        scale=scale,
-    )
+    model = {
+        "preset": preset,
+        "warps": warps,
+        "seed": seed,
+        "error": error,
+        "error_model": error_model,
+        "knots": knots,
+        "refine": refine,
+        "method": method,
+        "iterations": iterations,
+        "scale": scale,
+    }
+    if update and overwrite:
+        raise InputError("--update adds to a run, and --overwrite replaces it. Give one or the other.")
     check_batch_size(batch_size)
-    settings, layer = resolve_surroundings(
-        settings, read_options, barrier, barrier_layer, invert_barrier, barrier_tolerance
-    )
-    reading = read_tracks(track, read_options)
+    location, earlier = Location(out), None
+    if (stored := updating.updatable(location) if update else None) is None:
+        given: dict[str, Any] = {name: value for name, value in model.items() if value is not None}
+        settings, chosen = resolve_model(kernels=kernels, **given)
+        settings, layer = resolve_surroundings(
+            settings, read_options, barrier, barrier_layer, invert_barrier, barrier_tolerance
+        )
+    else:
+        model |= {"invert_barrier": invert_barrier or None, "barrier_tolerance": barrier_tolerance}
+        settings = stored.settings
+        chosen = updating.check_model(stored, model, None if kernels is None else _kernels(kernels))
+        barrier = updating.barrier_of(stored, location, barrier)
+        barrier_layer = barrier_layer or stored.habits["barrier_layer"]
+        layer = None if barrier is None else _polygons(barrier, barrier_layer)
+        has_new_deployments = read_options.deployments is not None
+        read_options = updating.read_options_of(stored, read_options)
+        earlier = updating.earlier_of(stored, location, read_options if has_new_deployments else None)
+    reading = read_tracks(track, read_options, earlier)
+    sources = (*sources_of(track), read_options.deployments, barrier)
+    habits = updating.habits_of(read_options, reading, location, barrier, barrier_layer)
     plan = FitPlan.prepare(
-        Location(out),
-        settings,
-        chosen,
-        reading.tracks,
-        reading.describe(),
-        layer,
-        (track, read_options.deployments, barrier),
+        location, settings, chosen, reading.tracks, reading.describe(), layer, sources, habits
     )
     with speaking(cluster.progress):
         warn(plan.manifest.reading["warnings"])
+        if stored is not None:
+            plan = plan.updating(stored)
+            updating.tell_changes(stored, reading)
         with plan.claimed(overwrite) as claimed:
             if claimed.needs_cluster():
                 with cluster.connected(plan.location, work_of(settings)) as connection:
                     claimed = claimed.execute(connection, batch_size)
             claimed.finish()
-        stored = StoredRun.open(Location(plan.location.url))
-        warn(cautions.of_fits(stored.animals()))
-    return Run(stored)
+        run = StoredRun.open(Location(plan.location.url))
+        warn(cautions.of_fits(one for one in run.animals() if one.id not in plan.manifest.carried))
+    return Run(run)
 
 
 def work_of(settings: Settings) -> Work:
@@ -209,12 +207,24 @@ def resolve_model(*, kernels: Kernels | None = None, **options: Any) -> tuple[Se
         kernels = (
             PAPER_KERNELS if options.get("preset") == "paper" or options.get("knots") else tuple(KERNELS)
         )
+    chosen = _kernels(kernels)
+    return Settings.resolve(kernels=tuple(kernel.name for kernel in chosen), **options), chosen
+
+
+def _kernels(kernels: Kernels) -> list[Kernel]:
     listed = kernels.split(",") if isinstance(kernels, str) else [kernels] if callable(kernels) else kernels
     chosen = [as_kernel(kernel.strip() if isinstance(kernel, str) else kernel) for kernel in listed]
-    names = tuple(kernel.name for kernel in chosen)
+    names = [kernel.name for kernel in chosen]
     if not names or len({name.lower() for name in names}) < len(names):
-        raise InputError(f"--kernels must name each kernel once, and at least one, not {list(names)}.")
-    return Settings.resolve(kernels=names, **options), chosen
+        raise InputError(f"--kernels must name each kernel once, and at least one, not {names}.")
+    return chosen
+
+
+def _polygons(barrier: Table, name: str | None) -> "Layer":
+    from fmm_dask.geo.layers import read_layers
+
+    [layer] = read_layers(barrier, name, "--barrier-layer")
+    return layer.require_polygons()
 
 
 def resolve_surroundings(
@@ -231,155 +241,5 @@ def resolve_surroundings(
         if barrier_layer is not None:
             raise InputError("--barrier-layer needs a --barrier.")
         return settings.with_barrier(None, invert_barrier, barrier_tolerance), None
-    from fmm_dask.geo.layers import read_layers
-
-    [layer] = read_layers(barrier, barrier_layer, "--barrier-layer")
-    return settings.with_barrier(layer.name, invert_barrier, barrier_tolerance), layer.require_polygons()
-
-
-def _digest(kernel: Kernel) -> str:
-    assert kernel.shape is not None
-    table = np.asarray(kernel.shape(np.linspace(*support(kernel), 257)), dtype=float)
-    return hashlib.sha256(np.round(table * 1e7).astype(np.int64).tobytes()).hexdigest()[:16]
-
-
-def unfit_reason(track: Track) -> str:
-    """Why the track cannot be fitted, or nothing."""
-    times = len(np.unique(track.times))
-    if times < FEWEST_TIMES:
-        return f"too few fixes: {times} at different times, and at least {FEWEST_TIMES} are needed"
-    if len(track.times) > MOST_FIXES:
-        return (
-            f"too many fixes: {len(track.times):,}, over the limit of {MOST_FIXES:,}; use --start and --end"
-        )
-    return ""
-
-
-@dataclass(frozen=True)
-class FitPlan:
-    """A fit that has passed its checks, on its way to being a finished run."""
-
-    location: Location
-    place: Location  # where it is fitted: the same, unless it replaces a finished run
-    manifest: Manifest
-    kernels: list[Kernel]
-    tracks: list[Track]
-    lands: "dict[str, Land]"
-    resumes: bool = False
-    has_banks: bool = False
-    fenced: Fenced | None = None  # once the store has been written to
-
-    @classmethod
-    def prepare(
-        cls,
-        location: Location,
-        settings: Settings,
-        kernels: list[Kernel],
-        tracks: list[Track],
-        reading: dict,
-        layer: "Layer | None" = None,
-        sources: tuple[Any, ...] = (),
-    ) -> "FitPlan":
-        reasons, lands, digest = {track.id: unfit_reason(track) for track in tracks}, {}, ""
-        if layer is not None:
-            from fmm_dask.inference import barrier
-
-            for track in (track for track in tracks if not reasons[track.id]):
-                lands[track.id] = barrier.land_about(track, layer, settings)
-                reasons[track.id] = barrier.unfit_reason(track, lands[track.id], settings)
-            digest = layer.digest()
-            reading = reading | {"warnings": [*reading["warnings"], *barrier.cautions(layer, lands)]}
-        entries = tuple(
-            replace(entry, status="skipped", reason=reasons[entry.id]) if reasons[entry.id] else entry
-            for entry in root.make_entries(tracks)
-        )
-        if all(entry.status == "skipped" for entry in entries):
-            raise InputError(
-                f"No animal in {reading['source']} can be fitted. {entries[0].id!r} has {entries[0].reason}."
-            )
-        digests = {kernel.name: _digest(kernel) for kernel in kernels if kernel.name not in KERNELS}
-        inputs = tuple(mark for source in sources for mark in fingerprints(source))
-        manifest = Manifest(settings, entries, reading, digests, barrier_digest=digest, inputs=inputs)
-        return cls(location, location, manifest.stamped(), kernels, tracks, lands)
-
-    def _with(self, entries: list[Entry]) -> "FitPlan":
-        changed = {entry.id: entry for entry in entries}
-        animals = tuple(changed.get(entry.id, entry) for entry in self.manifest.animals)
-        return replace(self, manifest=replace(self.manifest, animals=animals))
-
-    def pending(self) -> list[Entry]:
-        return [entry for entry in self.manifest.animals if entry.status == "pending"]
-
-    def needs_cluster(self) -> bool:
-        return bool(self.pending()) or not self.has_banks
-
-    @contextlib.contextmanager
-    def claimed(self, overwrite: bool = False) -> Iterator["FitPlan"]:
-        """Hold the store, and yield the plan less what it holds complete. Nothing in it changes yet."""
-        replacing.destination(self.location, self.manifest, overwrite)  # before the lock leaves any trace
-        with writer_lock(self.location):
-            replacing.settle(self.location)
-            place, stored = replacing.destination(self.location, self.manifest, overwrite)
-            for entry in self.manifest.animals:
-                if entry.status == "skipped":
-                    logger.warning(f"Skipping {entry.id!r}, which has {entry.reason}.")
-            if stored is None:
-                logger.info(f"Fitting {counted(len(self.pending()), 'animal')}.")
-            plan = replace(self, place=place)
-            yield plan if stored is None else plan._resuming(stored)
-            replacing.settle(self.location)
-
-    def _resuming(self, stored: Manifest) -> "FitPlan":
-        location = self.place
-        done = [entry for entry in self.pending() if root.is_complete(location, stored, entry)]
-        plan = self._with([replace(entry, status="fitted") for entry in done])
-        plan = replace(plan, resumes=True, has_banks=root.has_banks(location, stored))
-        finished = stored.finished and not any(entry.status == "failed" for entry in stored.animals)
-        if finished and not plan.needs_cluster() and root.has_parents(location, stored):
-            logger.info("This run is already finished, so there is nothing to do.")
-            return replace(plan, manifest=stored)
-        root.check_same_release(location, stored)
-        logger.info("Resuming.")
-        return plan
-
-    def _begin(self) -> Fenced:
-        if not self.resumes:
-            replacing.make_way(self.location, self.place, self.manifest)
-        return root.begin(self.place, self.manifest)
-
-    def execute(self, connection: Connection, batch_size: int | None = None) -> "FitPlan":
-        """The store changes only here, so a cluster that cannot be had costs no earlier run."""
-        from fmm_dask.graph.fitting import FitGraph
-        from fmm_dask.graph.job import Job, Subject
-
-        # The longest first, so that short ones fill the workers at the end.
-        fenced, pending = self._begin(), sorted(self.pending(), key=lambda entry: -entry.fixes)
-        job = Job(fenced, self.manifest.settings)
-        graph, tracks = FitGraph(job, self.kernels, batch_size), {track.id: track for track in self.tracks}
-        animals = [
-            graph.animal(Subject(job, entry.id, entry.group), tracks[entry.id], self.lands.get(entry.id))
-            for entry in pending
-        ]
-        outcomes = connection.attempt([*animals, *graph.banks.values()])
-        plan = replace(self, fenced=fenced)._with(
-            [
-                replace(entry, status="fitted")
-                if outcome is None
-                else replace(entry, status="failed", reason=explain(outcome))
-                for entry, outcome in zip(pending, outcomes, strict=False)
-            ]
-        )
-        errors = [outcome for outcome in outcomes if outcome is not None]
-        bank_failed = any(outcome is not None for outcome in outcomes[len(animals) :])
-        if bank_failed or not any(entry.status == "fitted" for entry in plan.manifest.animals):
-            if isinstance(errors[0], FmmError):
-                raise errors[0]
-            raise FmmError(f"The fit failed. {explain(errors[0])}") from errors[0]
-        for entry in plan.manifest.animals:
-            if entry.status == "failed":
-                logger.warning(f"The fit of {entry.id!r} failed, and the others are kept. {entry.reason}")
-        return plan
-
-    def finish(self) -> None:
-        if not self.manifest.finished:
-            root.finish(self.fenced or self._begin(), self.manifest)
+    layer = _polygons(barrier, barrier_layer)
+    return settings.with_barrier(layer.name, invert_barrier, barrier_tolerance), layer

@@ -16,13 +16,12 @@ from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.api.computing import Cluster, Connection, speaking, take_read_options, warn
 from fmm_dask.api.fitting import (
     MODEL_OPTIONS,
-    FitPlan,
     check_batch_size,
     resolve_model,
     resolve_surroundings,
-    unfit_reason,
     work_of,
 )
+from fmm_dask.api.planning import FitPlan, unfit_reason
 from fmm_dask.api.types import BarrierKeywords, FilePath, Table, ValidateKeywords
 from fmm_dask.errors import FmmError, InputError
 from fmm_dask.graph import paths
@@ -38,7 +37,7 @@ from fmm_dask.results import cautions
 from fmm_dask.sensors import ARGOS
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
-from fmm_dask.tracks.reader import read_tracks
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.track import Track
 
 _SAMPLES = 1000

@@ -50,16 +50,17 @@ cli.command_class = _Command
 
 
 @cli.command()
-@click.argument("track")
+@click.argument("track", nargs=-1, required=True)
 @click.option("--out", required=True, metavar="RUN", help="Folder or URL for the run. Repeat to resume.")
 @shared.model_options
 @click.option("--overwrite", is_flag=True, help="Replace a run that is already at --out.")
+@click.option("--update", is_flag=True, help="Add the fixes to the run at --out, and fit only what changed.")
 @shared.batch_option
 @click.option("--dry-run", is_flag=True, help="With --cluster: print the job script, and submit nothing.")
 @shared.read_options
 @shared.cluster_options
-def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
-    """Fit every animal in TRACK."""
+def fit(track: tuple[str, ...], out: str, dry_run: bool, **options: Any) -> None:
+    """Fit every animal in TRACK, which may be several files."""
     if dry_run:
         if options["cluster"] is None:
             raise InputError(
@@ -71,7 +72,8 @@ def fit(track: str, out: str, dry_run: bool, **options: Any) -> None:
         return
     run = fmm_dask.fit(track, out, **given(options))
     animals = "1 animal" if len(run.ids) == 1 else f"{len(run.ids)} animals"
-    click.echo(f"Fitted {animals} into {out}. Next: fmm-dask summary, predict or report.")
+    done = f"{out} is up to date, with {animals}" if options["update"] else f"Fitted {animals} into {out}"
+    click.echo(f"{done}. Next: fmm-dask summary, predict or report.")
     if run.failures():
         sys.exit(SOME_ANIMALS_FAILED)
 
@@ -113,10 +115,10 @@ def summary(run: str, id: tuple[str, ...], details: bool, as_json: bool) -> None
 
 
 @cli.command()
-@click.argument("track")
+@click.argument("track", nargs=-1, required=True)
 @shared.json_option
 @shared.read_options
-def check(track: str, as_json: bool, **options: Any) -> None:
+def check(track: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show how TRACK is read, without fitting."""
     from fmm_dask.tracks.describe import format_reading
 
@@ -226,7 +228,8 @@ def main() -> None:
         shared.fail("InputError", error.format_message(), error.show)
         code = error.exit_code
     except FmmError as error:
-        shared.fail(type(error).__name__, str(error))
+        public = next(kind for kind in type(error).__mro__ if kind.__name__ in fmm_dask.__all__)
+        shared.fail(public.__name__, str(error))
         code = 1
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted. A fit resumes when the same command is repeated.", err=True)

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from fmm_dask.errors import StoreError
@@ -51,6 +51,13 @@ class Manifest:
     barrier_digest: str = ""
     inputs: tuple[str, ...] = ()  # fingerprints of the files that it was fitted from
     stamp: str = ""  # a digest of what, beside an animal's data, decides its numbers; older runs have none
+    habits: dict[str, Any] = field(default_factory=dict)  # what an update needs, to read its files alike
+    carried: tuple[str, ...] = ()  # of an update: the animals that stay as they are in the run around it
+
+    @property
+    def own(self) -> list[Entry]:
+        """The animals that are stored with this manifest."""
+        return [entry for entry in self.animals if entry.id not in self.carried]
 
     def stamped(self) -> "Manifest":
         deciding = self.settings.to_json(), self.kernel_digests, self.barrier_digest, self.package_version
@@ -74,6 +81,8 @@ class Manifest:
             "barrier_digest": self.barrier_digest,
             "inputs": self.inputs,
             "stamp": self.stamp,
+            "habits": self.habits,
+            "carried": self.carried,
         }
 
 
@@ -155,6 +164,8 @@ def _parsed(attributes: dict[str, Any]) -> Manifest | None:
                 attributes.get("barrier_digest", ""),
                 tuple(attributes.get("inputs", ())),
                 attributes.get("stamp", ""),
+                attributes.get("habits", {}),
+                tuple(attributes.get("carried", ())),
             )
     return None
 
@@ -230,7 +241,7 @@ def _datasets(manifest: Manifest, entry: Entry) -> list[str]:
 
 
 def _parents(manifest: Manifest) -> list[str]:
-    return [BANKS, ANIMALS, *(entry.group for entry in manifest.animals if entry.status == "fitted")]
+    return [BANKS, ANIMALS, *(entry.group for entry in manifest.own if entry.status == "fitted")]
 
 
 def has_banks(location: Location, manifest: Manifest) -> bool:
@@ -252,7 +263,9 @@ def clear(location: Location, manifest: Manifest) -> None:
     if _our_attributes(location) is not None:
         revoke_token(location)
         location.remove(WORK)  # first, so that a store that forbids deletes stops this before any harm
-        groups.write_attributes(location, "", replace(manifest, animals=(), finished=False).to_attributes())
+        groups.write_attributes(
+            location, "", replace(manifest, animals=(), finished=False, carried=()).to_attributes()
+        )
     for name in (WORK, groups.SPARE, ANIMALS, BANKS):
         location.remove(name)
 
@@ -261,33 +274,41 @@ def begin(location: Location, manifest: Manifest) -> Fenced:
     """Mark the run as unfinished. Its tasks write through the location that is returned."""
     groups.write_attributes(location, "", manifest.to_attributes())
     unstarted = tuple(replace(entry, status="pending", reason="") for entry in manifest.animals)
-    spare = replace(manifest, animals=unstarted, reading={}).to_attributes()
+    spare = replace(manifest, animals=unstarted, reading={}, carried=()).to_attributes()
     groups.write_attributes(location, ANIMALS, {_SPARE: json.dumps(spare)})
     groups.write_attributes(location, BANKS, {groups.STAMP: manifest.stamp})
-    for entry in manifest.animals:
-        if entry.status != "skipped":
-            groups.write_attributes(
-                location, entry.group, {"id": entry.id, groups.STAMP: manifest.stamp_of(entry)}
-            )
+    for entry in manifest.own:
+        groups.write_attributes(
+            location, entry.group, {"id": entry.id, groups.STAMP: manifest.stamp_of(entry)}
+        )
     return fence(location, manifest.stamp_of(*manifest.animals))
+
+
+def _all_datasets(manifest: Manifest) -> list[str]:
+    fitted = [entry for entry in manifest.own if entry.status == "fitted"]
+    return _banks(manifest.settings) + [group for entry in fitted for group in _datasets(manifest, entry)]
 
 
 def finish(fenced: Fenced, manifest: Manifest) -> None:
     """The root is written last, so a run reads as finished only when it is."""
-    location, settings = Location(fenced), manifest.settings
-    fitted = [entry for entry in manifest.animals if entry.status == "fitted"]
-    datasets = _banks(settings) + [group for entry in fitted for group in _datasets(manifest, entry)]
+    location = Location(fenced)
     fenced.check()
     if not has_parents(location, manifest):
         raise StoreError(f"{location.url} is damaged. Repeat the fit command to mend it.")
-    for group in datasets:  # while the checkpoints can still rebuild it
+    for group in _all_datasets(manifest):  # while the checkpoints can still rebuild it
         groups.require_whole(location, group)
     revoke_token(location)
-    failed = [entry.group for entry in manifest.animals if entry.status == "failed"]
+    failed = [
+        group for entry in manifest.own if entry.status == "failed" for group in _datasets(manifest, entry)
+    ]
     # A late task may be in the middle of a write. What it leaves is not listed, and does no harm.
     with contextlib.suppress(StoreError):
-        for name in failed or [WORK]:
+        for name in [group for group in failed if not group.endswith("/fixes")] or [WORK]:
             location.remove(name)
         location.remove_partial_files()
+    publish(location, manifest)
+
+
+def publish(location: Location, manifest: Manifest) -> None:
     attributes = replace(manifest, finished=True).to_attributes()
-    groups.write_root(location, attributes, _parents(manifest), datasets)
+    groups.write_root(location, attributes, _parents(manifest), _all_datasets(manifest))

@@ -132,10 +132,12 @@ class StoredAnimal:
 class StoredRun:
     location: Location
     manifest: Manifest
+    around: Location | None = None  # while an update takes its place, where the unchanged animals are
 
     @classmethod
     def open(cls, location: Location) -> "StoredRun":
-        manifest = read_manifest(location := replacing.current(location.opened()))
+        around = location.opened()
+        manifest = read_manifest(location := replacing.current(around))
         if manifest is None and not location.exists(LOCK_KEY):
             problem = "is not an fmm-dask run" if location.exists() else "does not exist"
             raise StoreError(f"{location.url} {problem}. Give the --out of `fmm-dask fit`.")
@@ -149,7 +151,7 @@ class StoredRun:
             raise StoreError(
                 f"{location.url} is unfinished. Wait for its fit, or repeat that command to resume."
             )
-        return cls(location, manifest)
+        return cls(location, manifest, around)
 
     def animals(self, ids: Any = None) -> list[StoredAnimal]:
         """The fitted animals, or those of them named by one id or several."""
@@ -174,7 +176,7 @@ class StoredRun:
     def _handle(self, entry: Entry) -> StoredAnimal:
         manifest = self.manifest
         return StoredAnimal(
-            self.location,
+            self.around if self.around and entry.id in manifest.carried else self.location,
             manifest.settings,
             entry.id,
             entry.group,

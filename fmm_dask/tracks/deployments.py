@@ -15,7 +15,8 @@ from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Table
-from fmm_dask.tracks.times.bounds import read_bounds
+from fmm_dask.tracks.times.bounds import OPEN_ENDS, read_bounds
+from fmm_dask.tracks.track import Track
 
 _WHEN = "(date|time|datetime|timestamp|utc|gmt)*"
 _BOUNDS = {
@@ -76,6 +77,27 @@ def read_deployments(options: ReadOptions) -> tuple[str, list[Deployment]]:
     rows = zip(who.rows, names, tags, bounds["start"], bounds["end"], strict=True)
     # Movebank also lists the tags that were never deployed.
     return table.source, [Deployment(*row) for row in rows if row[1] is not None]
+
+
+def as_table(deployments: list[Deployment]) -> dict[str, list[str | None]]:
+    """As columns of text, which read back the same."""
+    bounds = {side: np.array([getattr(one, side) for one in deployments]) for side in _BOUNDS}
+    table: dict[str, list[str | None]] = {"id": [one.animal for one in deployments]}
+    if any(one.tag for one in deployments):
+        table["tag"] = [one.tag for one in deployments]
+    for side, times in bounds.items():
+        table[side] = [None if time in OPEN_ENDS else f"{time}Z" for time in times]
+    return table
+
+
+def within_deployments(tracks: list[Track], deployments: list[Deployment]) -> list[Track]:
+    """Tracks that are named already, less their fixes outside every deployment of a listed animal."""
+    found = []
+    for track in tracks:
+        own = [one for one in deployments if one.animal == track.id]
+        inside = [(track.times >= one.start) & (track.times <= one.end) for one in own]
+        found.append(track.without(~np.logical_or.reduce(inside)) if own else track)
+    return [track for track in found if len(track.times)]
 
 
 def _rows_of(labels: np.ndarray, keep: np.ndarray) -> dict[str, np.ndarray]:

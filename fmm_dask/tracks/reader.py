@@ -1,62 +1,60 @@
 """From a file or data frame to one clean, projected track for each animal."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fmm_dask.errors import InputError, listed, quoted
-from fmm_dask.tracks.checks import flags, off_animal
+from fmm_dask.errors import quoted
+from fmm_dask.tracks.checks import flags
 from fmm_dask.tracks.checks.unused import unused_columns
 from fmm_dask.tracks.columns import coordinates as places
 from fmm_dask.tracks.columns.accuracy import Accuracy, read_accuracy
 from fmm_dask.tracks.columns.animals import Animals, identify, reconsider
 from fmm_dask.tracks.columns.coordinates import Coordinates
-from fmm_dask.tracks.columns.covariates import add_covariates
+from fmm_dask.tracks.columns.covariates import with_covariates
 from fmm_dask.tracks.columns.labels import about_na
 from fmm_dask.tracks.columns.roles import Columns
 from fmm_dask.tracks.deployments import apply_deployments
-from fmm_dask.tracks.describe import About, describe_track
-from fmm_dask.tracks.fixes import FASTEST_ANIMAL, Fixes
+from fmm_dask.tracks.fixes import Fixes
 from fmm_dask.tracks.formats.sources import open_table
 from fmm_dask.tracks.names import animal_name
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.placing import OutOfReachError, place_track
-from fmm_dask.tracks.times.fix_times import read_instants
+from fmm_dask.tracks.table import NothingLeftError
+from fmm_dask.tracks.times.fix_times import attempt, read_instants, shown_order
 from fmm_dask.tracks.times.requested import parse_bound
 from fmm_dask.tracks.track import AsRead, Track
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The tracks in a source, and an account of how they were read."""
+@dataclass(frozen=True, eq=False)
+class Download:
+    """The tracks in one source, with their covariates as it has them."""
 
     tracks: list[Track]
     source: str
-    columns: dict[str, str] = field(default_factory=dict)
-    crs: str | None = None
-    dropped: dict[str, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    unused_columns: dict[str, str] = field(default_factory=dict)
-    trimmings: dict[str, off_animal.Trimming] = field(default_factory=dict)
+    columns: dict[str, str]
+    crs: str | None
+    dropped: dict[str, int]
+    warnings: list[str]
+    unused_columns: dict[str, str]
+    expected: list[str]  # the animals that should have a track
+    is_study: bool
+    date_order: str | None
+    alarms: dict[str, np.ndarray]  # for each animal, the times at which its tag says that it is off or dead
+    withdrawn: dict[str, np.ndarray]  # those of the fixes that a flag disowns
 
-    def describe(self) -> dict[str, Any]:
-        trims = [self.trimmings.get(track.id, off_animal.Trimming()) for track in self.tracks]
-        return {
-            "source": self.source,
-            "animals": [
-                describe_track(track) | {"suggested_start": trim.start, "suggested_end": trim.end}
-                for track, trim in zip(self.tracks, trims, strict=True)
-            ],
-            "columns": dict(self.columns),
-            "unused_columns": dict(self.unused_columns),
-            "crs": self.crs,
-            "unit_metres": self.tracks[0].plane.unit_metres if self.tracks else 1.0,
-            "dropped": dict(self.dropped),
-            "warnings": list(map(str, self.warnings)),
-            "warning_animals": {str(one): one.animals for one in self.warnings if isinstance(one, About)},
-        }
+    def of_animal(self, name: str) -> "Download":
+        """Of a source with one animal, under this name."""
+        old = self.tracks[0].id
+        return replace(
+            self,
+            tracks=[replace(track, id=name) for track in self.tracks],
+            expected=[name],
+            alarms={name: self.alarms[old]} if old in self.alarms else {},
+            withdrawn={name: self.withdrawn[old]} if old in self.withdrawn else {},
+        )
 
 
 class _Sieve:
@@ -66,6 +64,12 @@ class _Sieve:
         self.source = source
         self.keep = np.ones(length, dtype=bool)
         self.dropped: dict[str, int] = {}
+        self.disowned = np.zeros(length, dtype=bool)
+
+    def disown(self, rows: np.ndarray, reason: str) -> None:
+        """Drop rows that the source itself marks as bad."""
+        self.disowned |= rows & self.keep
+        self.drop(rows, reason)
 
     def drop(self, rows: np.ndarray, reason: str | None) -> None:
         count = int((rows & self.keep).sum())
@@ -74,7 +78,7 @@ class _Sieve:
         self.keep = self.keep & ~rows
         if not self.keep.any():
             reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.dropped.items())
-            raise InputError(
+            raise NothingLeftError(
                 f"{self.source} has no fixes left to use ({reasons or 'no rows of data'}). "
                 "Check the file and the options that choose columns, animals and times."
             )
@@ -92,7 +96,7 @@ def _label_rows(coordinates: Coordinates) -> np.ndarray:
 
 def _drop_unusable(columns: Columns, coordinates: Coordinates, sieve: _Sieve) -> None:
     for rows, reason in flags.marked(columns):
-        sieve.drop(rows, reason)
+        sieve.disown(rows, reason)
     places.check_readable(coordinates, sieve.keep)
     sieve.drop(np.isnan(coordinates.values).any(axis=1), "failed fix (no position)")
 
@@ -112,7 +116,7 @@ def _drop_invalid(
                     f"{quoted(column.name)} marks most fixes as invalid ({rows.sum():,}), and they were left "
                     "out. To keep them, give --valid-column none."
                 )
-            sieve.drop(rows, f"marked invalid by {quoted(column.name)} (see --valid-column)")
+            sieve.disown(rows, f"marked invalid by {quoted(column.name)} (see --valid-column)")
             used.append(column.name)
     return used
 
@@ -126,18 +130,19 @@ def _drop_unnamed(animals: Animals, sieve: _Sieve, warnings: list[str]) -> None:
         sieve.drop(animals.codes < 0, "no animal named")
 
 
-def _select(times: np.ndarray, animals: Animals, options: ReadOptions, sieve: _Sieve) -> None:
+def _select(times: np.ndarray, animals: Animals, options: ReadOptions, sieve: _Sieve, is_part: bool) -> None:
     start = None if options.start is None else parse_bound(options.start, "--start", options)
     end = None if options.end is None else parse_bound(options.end, "--end", options)
     if options.ids:
-        sieve.drop(~animals.chosen(options.ids, sieve.source), "animal not chosen by --id")
+        ids = [one for one in options.ids if not is_part or animal_name(one.strip()) in animals.names]
+        sieve.drop(~animals.chosen(tuple(ids), sieve.source), "animal not chosen by --id")
     known = times[sieve.keep]
     outside = np.zeros(len(times), dtype=bool)
     outside |= False if start is None else times < start
     outside |= False if end is None else times > end
     if outside[sieve.keep].all():
         first, last = (np.datetime_as_string(time, "s") for time in (known.min(), known.max()))
-        raise InputError(
+        raise NothingLeftError(
             f"{sieve.source} has no fixes between --start and --end. Its fixes run from {first}Z to {last}Z."
         )
     sieve.drop(outside, "outside --start and --end")
@@ -181,39 +186,6 @@ def _build_tracks(
     return tracks
 
 
-def _leaps(track: Track) -> bool:
-    """Whether many of a track's steps are beyond any animal, whatever their error."""
-    seconds = np.diff(track.times) / np.timedelta64(1, "s")
-    slack = 10 * np.sqrt(track.error_covariance[:, [0, 2]].max(axis=1))
-    metres = np.hypot(*np.diff(track.xy, axis=0).T) - slack[1:] - slack[:-1]
-    return len(seconds) >= 9 and (metres > FASTEST_ANIMAL * seconds).mean() >= 0.25
-
-
-def _cautions(tracks: list[Track], expected: list[str]) -> list[str]:
-    cautions: list[str] = []
-    crowded = [t.id for t in tracks if len(t.times) >= 10 and len(np.unique(t.times)) < 0.7 * len(t.times)]
-    if crowded:
-        cautions.append(
-            About(
-                crowded,
-                f"Many fixes of {listed(crowded, 5)} share their time with another. If the rows are of "
-                "several animals, give --id-column; if the time of day stands apart, give --time-column "
-                "DATE,TIME.",
-            )
-        )
-    if leaping := [track.id for track in tracks if track.id not in crowded and _leaps(track)]:
-        cautions.append(
-            About(
-                leaping,
-                f"Many steps of {listed(leaping, 5)} are faster than any animal. If the rows are of several "
-                "animals, give --id-column; if the times are those of upload, give --time-column.",
-            )
-        )
-    if lost := sorted(set(expected) - {track.id for track in tracks}):
-        cautions.append(f"No fixes are left for {listed(lost, 5)}.")
-    return cautions
-
-
 def _zone_cautions(columns: Columns, coordinates: Coordinates) -> list[str]:
     zones = None if coordinates.are_degrees or columns.table.has_points else columns.best("utm_zone")
     if zones is None or len({re.sub(r"\D", "", zone) for zone in zones.distinct()[0]} - {""}) < 2:
@@ -224,9 +196,14 @@ def _zone_cautions(columns: Columns, coordinates: Coordinates) -> list[str]:
     ]
 
 
-def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
-    """Read a path, a pandas DataFrame or a GeoDataFrame. Animals with few fixes are included."""
-    options = options or ReadOptions()
+def _withdrawn(times: np.ndarray | None, codes: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+    return (
+        {} if times is None else {names[code]: times[codes == code] for code in np.unique(codes[codes >= 0])}
+    )
+
+
+def read_download(source: Any, options: ReadOptions, is_part: bool = False) -> Download:
+    """Read a path or a data frame. One that `is_part` of a study may lack animals, and revise their fixes."""
     with open_table(source, options) as table:
         columns = Columns(table, options, search=True)
     warnings: list[str] = []
@@ -248,13 +225,18 @@ def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
     times = np.full(len(columns.rows), np.datetime64("NaT", "ns"))
     times[sieve.keep], time_source = read_instants(columns, sieve.keep, warnings, coordinates.spare_rows)
     sieve.drop(np.isnat(times), "no usable time")
+    date_order = shown_order(time_source, sieve.keep, times, options)
     fixes = Fixes.sort(sieve.keep, animals.codes, times, coordinates.points())
     animals = reconsider(columns, animals, fixes, times, is_data, about_names)
+    withdrawn = {}
+    if is_part and sieve.disowned.any():
+        disowned = attempt(time_source, sieve.disowned, replace(options, date_order=date_order))
+        withdrawn = _withdrawn(disowned, animals.codes[sieve.disowned], animals.names)
     if options.deployments is not None:
         animals, outside = apply_deployments(options, animals, times, sieve.keep, warnings)
         sieve.drop(outside, "outside the deployments")
     _drop_unnamed(animals, sieve, warnings)
-    _select(times, animals, options, sieve)
+    _select(times, animals, options, sieve, is_part)
 
     fixes = fixes.where(sieve.keep).regrouped(animals.codes)
     steps = fixes.steps()
@@ -262,10 +244,8 @@ def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
     warnings += flags.hidden_flag(columns, fixes, steps, accuracy.columns)
     del fixes, steps
     built = _build_tracks(columns, coordinates, times, animals, accuracy, sieve)
-    tracks = add_covariates(columns, coordinates.decimal, sieve.keep, built, warnings)
+    tracks = with_covariates(columns, coordinates.decimal, sieve.keep, built, warnings)
     alarms = flags.alarms(columns, sieve.keep)
-    found = {t.id: off_animal.trimming(t, None if alarms is None else alarms[rows]) for t, rows in built}
-    trimmings = {name: trimming for name, trimming in found.items() if trimming}
 
     used = {} if animals.column is None else {"id": animals.column.name}
     used |= {"time": time_source.name, **coordinates.columns, **accuracy.columns}
@@ -273,10 +253,19 @@ def read_tracks(source: Any, options: ReadOptions | None = None) -> Reading:
     used |= {"covariates": ",".join(columns.covariates)} if columns.covariates else {}
     warnings = about_names + warnings + _zone_cautions(columns, coordinates)
     warnings += places.cautions(tracks, coordinates)
-    warnings += _cautions(tracks, [animal_name(name) for name in options.ids] or animals.names)
-    warnings += off_animal.warnings_of(trimmings, is_study=len(animals.names) > 1)
     known = times[sieve.keep]
     unused = unused_columns(columns, used, bool((known != known.astype("datetime64[D]")).any()))
-    return Reading(
-        tracks, table.source, used, coordinates.crs_name, sieve.dropped, warnings, unused, trimmings
+    return Download(
+        tracks,
+        table.source,
+        used,
+        coordinates.crs_name,
+        sieve.dropped,
+        warnings,
+        unused,
+        [animal_name(name) for name in options.ids] or animals.names,
+        len(animals.names) > 1,
+        date_order,
+        {} if alarms is None else {track.id: track.times[alarms[rows]] for track, rows in built},
+        withdrawn,
     )

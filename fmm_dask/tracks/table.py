@@ -122,6 +122,10 @@ class Column:
         )
 
 
+class NothingLeftError(InputError):
+    """A source holds no fixes to use, which is no fault in one download of several."""
+
+
 @dataclass
 class Table:
     """A header, and a way to load only the columns that matter."""

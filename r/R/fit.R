@@ -3,7 +3,7 @@
 #' `fmm_fit()` fits every animal in a track and stores the run. An interrupt stops the workers, and the same
 #' call then resumes. `fmm_open()` opens a run that is already stored.
 #'
-#' @param track A file's name, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.
+#' @param track Files' names, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.
 #' @param out The folder or URL for the run.
 #' @param ... The command's flags, with underscores for hyphens: `max_gap = "12h"` is `--max-gap 12h`, and
 #'   `overwrite = TRUE` is `--overwrite`. A time, a `difftime` or a `crs` may stand for its text, and a data

@@ -99,8 +99,8 @@ run_on_track <- function(command, track, options) {
     list(table = as.list(track))
   } else if (is.list(track) && length(track) && all(vapply(track, is_telemetry, TRUE))) {
     list(table = stacked(lapply(track, from_telemetry)))
-  } else if (!is.character(track) || length(track) != 1) {
-    fail("A track is a file's name, a data frame, an sf, move2 or amt object, or ctmm's telemetry.")
+  } else if (!is.character(track) || !length(track)) {
+    fail("A track is one or more files' names, a data frame, an sf, move2 or amt object, or ctmm's telemetry.")
   }
   if (is.null(found)) return(run_command(command, path.expand(track), options))
   # An effect is for one of the covariate's own units.

@@ -13,7 +13,7 @@ fmm_validate(track, ...)
 fmm_simulate(...)
 }
 \arguments{
-\item{track}{A file's name, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.}
+\item{track}{Files' names, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.}
 
 \item{...}{The command's flags, with underscores for hyphens: \code{max_gap = "12h"} is \verb{--max-gap 12h}, and
 \code{overwrite = TRUE} is \code{--overwrite}. A time, a \code{difftime} or a \code{crs} may stand for its text, and a data

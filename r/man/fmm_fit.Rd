@@ -10,7 +10,7 @@ fmm_fit(track, out, ...)
 fmm_open(out)
 }
 \arguments{
-\item{track}{A file's name, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.}
+\item{track}{Files' names, a data frame, an sf, move2 or amt object, or one or a list of ctmm's telemetry.}
 
 \item{out}{The folder or URL for the run.}
 

@@ -12,7 +12,7 @@ import shapely
 
 import fmm_dask
 from fmm_dask.tracks.checks.faithful import on_faithful_plane
-from fmm_dask.tracks.reader import Reading
+from fmm_dask.tracks.reading import Reading
 from tests.tracks.checks.test_faithful import DISTORTING, GEOD, track_in, walk
 
 CASES = {name: (crs, walk(lon, lat)) for name, (crs, lon, lat) in DISTORTING.items()}

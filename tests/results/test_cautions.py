@@ -19,7 +19,7 @@ from fmm_dask.analyses import ANALYSES
 from fmm_dask.results.cautions import LABELS, of_convergence
 from fmm_dask.results.summary.text import format_summary
 from fmm_dask.tracks.describe import About
-from fmm_dask.tracks.reader import read_tracks
+from fmm_dask.tracks.downloads import read_tracks
 
 READING = [About(["gappy"], "The collar of 'gappy' may have dropped."), "The $times$ have no zone."]
 

@@ -9,9 +9,9 @@ import pytest
 from fmm_dask.store.contents import read_track, write_track
 from fmm_dask.store.location import Location
 from fmm_dask.store.manifest import make_entries
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.placing import place_track
-from fmm_dask.tracks.reader import read_tracks
 from fmm_dask.tracks.track import AsRead
 
 WALK = np.random.default_rng(0).normal(1, 1, (60, 2)).cumsum(axis=0)

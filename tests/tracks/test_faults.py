@@ -7,8 +7,8 @@ import pytest
 
 import fmm_dask
 from fmm_dask.tracks.describe import format_reading
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 FAULTS = Path(__file__).parent / "faults"
 BY_NUMBER = {"no_header": True, "time_column": "1,2", "lon_column": 5, "lat_column": 3}

@@ -5,8 +5,8 @@ import pytest
 
 from fmm_dask.errors import InputError
 from fmm_dask.tracks.describe import format_reading
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 BY_NUMBER = {"no_header": True, "time_column": 1, "lon_column": 2, "lat_column": 3, "id_column": 4}
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from fmm_dask import InputError, check
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 
 def only(fixes, **options):

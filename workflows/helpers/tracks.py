@@ -9,7 +9,7 @@ import pandas as pd
 from fmm_dask import InputError, simulate
 from fmm_dask.analyses.base.columns import utc
 from fmm_dask.api.computing import take_read_options
-from fmm_dask.tracks.reader import read_tracks
+from fmm_dask.tracks.downloads import read_tracks
 
 
 def track_files(path: Path) -> list[Path]:

@@ -1,8 +1,10 @@
 """The columns of a track that act on the rate, as numbers at each fix."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fmm_dask.errors import InputError, listed, quoted
 from fmm_dask.files import fill
@@ -17,38 +19,62 @@ from fmm_dask.tracks.track import Covariate, Track
 _MOST_CATEGORIES = 12
 
 
-def _terms(column: Column, decimal: str, warnings: list[str]) -> list[Covariate]:
-    """Itself if it holds numbers, and else an indicator for each category but the alphabet's first."""
+def _read(column: Column, decimal: str, warnings: list[str]) -> Covariate:
+    """Its numbers, or else its categories as objects."""
     present, values = column.present(), numbers(column, decimal)
-    if not present.any():
-        raise InputError(f"The covariate {quoted(column.name)} is empty at every fix. Leave it out.")
     words = present & np.isnan(values)
     if not words.any():
-        if (fills := fill.are_fill(values, fill.ordinary_range(values))).any():
+        if present.any() and (fills := fill.are_fill(values, fill.ordinary_range(values))).any():
             warnings.append(
                 f"The covariate {quoted(column.name)} holds {fill.in_words(values[fills])}, far from its "
                 "other values, and that was taken to mean no value. If it is real, give it in another unit."
             )
             values[fills] = np.nan
-        return [Covariate(column.name, values)]
+        return Covariate(column.name, values)
     if 2 * words.sum() < present.sum():
         raise column.error(
             words, "is not a number, as most of this covariate is. Correct it, or empty the cell."
         )
     column = as_labels(column, warnings)
-    (seen, codes), present = column.distinct(), column.present()
+    present = column.present()
     if not present.all() and (doubt := about_na(column.where(~present))):
         warnings.append(f"Under {quoted(column.name)},{doubt}")
+    if len(column.distinct()[0]) <= _MOST_CATEGORIES:
+        refuse_two_spellings(column)
+    return Covariate(column.name, column.mapped(str, None, object))
+
+
+def _is_empty(covariate: Covariate) -> bool:
+    return covariate.values.dtype != object and bool(np.isnan(covariate.values).all())
+
+
+def joined(parts: Sequence[Covariate]) -> Covariate:
+    """The values of one column, as `with_covariates` gives them, from several tracks."""
+    if all(one.values.dtype != object for one in parts):
+        return replace(parts[0], values=np.concatenate([one.values for one in parts]))
+    if any(one.values.dtype != object and not _is_empty(one) for one in parts):
+        raise InputError(
+            f"The covariate {quoted(parts[0].name)} holds numbers in one file and words in another."
+        )
+    values = [np.full(len(one.values), None) if _is_empty(one) else one.values for one in parts]
+    return replace(parts[0], values=np.concatenate(values))
+
+
+def _terms(column: Covariate) -> list[Covariate]:
+    """Itself if it holds numbers, and else an indicator for each category but the alphabet's first."""
+    if column.values.dtype != object:
+        if _is_empty(column):
+            raise InputError(f"The covariate {quoted(column.name)} is empty at every fix. Leave it out.")
+        return [column]
+    codes, seen = pd.factorize(column.values, sort=True)
     if len(seen) > _MOST_CATEGORIES:
         raise InputError(
-            f"The covariate {quoted(column.name)} has {len(seen):,} categories ({listed(seen, 3)}), and the "
-            f"most is {_MOST_CATEGORIES}. Join some, or give numbers."
+            f"The covariate {quoted(column.name)} has {len(seen):,} categories ({listed(list(seen), 3)}), "
+            f"and the most is {_MOST_CATEGORIES}. Join some, or give numbers."
         )
-    refuse_two_spellings(column)
-    reference, *others = sorted(seen)
     return [
-        Covariate(f"{column.name}={name}", np.where(present, codes == seen.index(name), np.nan), reference)
-        for name in others or [reference]
+        Covariate(f"{column.name}={seen[code]}", np.where(codes >= 0, codes == code, np.nan), seen[0])
+        for code in range(1, len(seen)) or [0]
     ]
 
 
@@ -83,7 +109,7 @@ def _cautions(name: str, own: dict[str, list[Covariate]]) -> list[str]:
     return texts
 
 
-def add_covariates(
+def with_covariates(
     columns: Columns,
     decimal: str,
     keep: np.ndarray,
@@ -98,11 +124,44 @@ def add_covariates(
                 raise InputError(f"The covariate {SUN} needs the track's place on Earth. Give --crs.")
             own = {id: [Covariate(SUN, np.empty(0))] for id in found}
         else:
-            terms = _terms(column.where(keep), decimal, warnings)
-            own = {track.id: [term.at(rows) for term in terms] for track, rows in built}
-            warnings += _cautions(column.name, own)
+            values = _read(column.where(keep), decimal, warnings)
+            own = {track.id: [values.at(rows)] for track, rows in built}
             if name == SUN:
                 warnings.append(f"The covariate {SUN} is the file's own column of that name.")
         for id in found:
             found[id] += own[id]
     return [replace(track, covariates=tuple(found[track.id])) for track, _ in built]
+
+
+def encoded(tracks: list[Track], warnings: list[str]) -> list[Track]:
+    """With the terms that the model takes, whose categories are those of the whole study."""
+    found: dict[str, list[Covariate]] = {track.id: [] for track in tracks}
+    ends = np.cumsum([len(track.times) for track in tracks])
+    for column in zip(*(track.covariates for track in tracks), strict=True):
+        own = {id: [column[0]] for id in found}
+        if not column[0].is_sun:
+            terms = _terms(joined(column))
+            rows = np.split(np.arange(ends[-1]), ends[:-1])
+            own = {id: [term.at(part) for term in terms] for id, part in zip(found, rows, strict=True)}
+            warnings += _cautions(column[0].name, own)
+        for id in found:
+            found[id] += own[id]
+    return [replace(track, covariates=tuple(found[track.id])) for track in tracks]
+
+
+def decoded(track: Track, like: Sequence[Covariate]) -> Track:
+    """The inverse of `encoded`, to the columns of which `like` has one each."""
+    columns = []
+    for name in (one.name for one in like):
+        terms = [one for one in track.covariates if one.reference and one.name.startswith(f"{name}=")]
+        if plain := [one for one in track.covariates if one.name == name and not one.reference]:
+            columns += plain
+        elif terms:
+            labels = np.full(len(track.times), terms[0].reference, object)
+            labels[np.isnan(terms[0].values)] = None
+            for term in terms:
+                labels[term.values == 1] = term.name.removeprefix(f"{name}=")
+            columns.append(Covariate(name, labels))
+        else:
+            raise InputError(f"The run has no covariate {quoted(name)}. Spell the column's name as before.")
+    return replace(track, covariates=tuple(columns))

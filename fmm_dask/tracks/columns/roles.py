@@ -12,7 +12,7 @@ from fmm_dask.tracks.columns import vocabulary
 from fmm_dask.tracks.columns.labels import as_labels
 from fmm_dask.tracks.columns.numbers import numbers
 from fmm_dask.tracks.options import SUN, ReadOptions, flag
-from fmm_dask.tracks.table import Column, Table
+from fmm_dask.tracks.table import Column, NothingLeftError, Table
 
 NO_COLUMN = "none"
 CLOCK, DATE = r"\d:\d\d", r"\d\d?[-./](\d\d?|[A-Za-z]{3,})[-./]\d\d"
@@ -91,7 +91,7 @@ class Columns:
         self.loaded = {p: column for p, column in self._all.items() if p in wanted}
         self.rows = next(iter(self.loaded.values())).rows
         if not len(self.rows):
-            raise InputError(f"{table.source} has column names but no rows of data. Export it again.")
+            raise NothingLeftError(f"{table.source} has column names but no rows of data. Export it again.")
 
     def missing(self, what: str, flags: str) -> InputError:
         return InputError(

@@ -11,7 +11,7 @@ from fmm_dask.tracks.options import ReadOptions
 from fmm_dask.tracks.table import Column
 from fmm_dask.tracks.times import timestamps
 
-_EARLIEST, _LATEST = np.datetime64("1700-01-01", "ns"), np.datetime64("2250-01-01", "ns")
+OPEN_ENDS = _EARLIEST, _LATEST = np.datetime64("1700-01-01", "ns"), np.datetime64("2250-01-01", "ns")
 
 
 def read_bounds(columns: dict[str, Column], options: ReadOptions, is_typed: bool) -> dict[str, np.ndarray]:

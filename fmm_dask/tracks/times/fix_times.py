@@ -28,7 +28,7 @@ def _drops_seconds(coarse: np.ndarray, fine: np.ndarray) -> bool:
     return bool((minutes == coarse[known]).all() and (seconds < 60).all() and (seconds >= 1).any())
 
 
-def _attempt(source: TimeSource, rows: np.ndarray, options: ReadOptions) -> np.ndarray | None:
+def attempt(source: TimeSource, rows: np.ndarray, options: ReadOptions) -> np.ndarray | None:
     with suppress(InputError):
         return instants(source, rows, options, [])
     return None
@@ -60,13 +60,13 @@ def _clearer_twin(
     chosen: TimeSource, peers: list[TimeSource], rows: np.ndarray, options: ReadOptions
 ) -> TimeSource:
     """Another column of the same times, if it shows their seconds or the order of their day and month."""
-    read = _attempt(chosen, rows, options)
+    read = attempt(chosen, rows, options)
     if read is not None and (read != read.astype("datetime64[m]"))[~np.isnat(read)].any():
         return chosen
     orders = ORDERS if read is None and options.date_order is None else ()
-    readings = [read, *(_attempt(chosen, rows, replace(options, date_order=order)) for order in orders)]
+    readings = [read, *(attempt(chosen, rows, replace(options, date_order=order)) for order in orders)]
     for peer in peers:
-        fine = _attempt(peer, rows, options)
+        fine = attempt(peer, rows, options)
         for coarse in readings if fine is not None else []:
             if coarse is None or fine is None:
                 continue
@@ -91,9 +91,9 @@ def _choose(columns: Columns, keep: np.ndarray, warnings: list[str]) -> tuple[Ti
         sample = keep & ((place <= 2000) | (place % (place[-1] // 200 + 1) == 0))
         peers = [source for _, source in named[1:] if source.event == chosen.event]
         chosen = first = _clearer_twin(chosen, peers, sample, options)
-        late = _attempt(chosen, sample, options)
+        late = attempt(chosen, sample, options)
         for other in others if late is not None else []:
-            early = None if other.event == "receipt" else _attempt(other, sample, options)
+            early = None if other.event == "receipt" else attempt(other, sample, options)
             if late is None or early is None:
                 continue
             if chosen is first and _is_upload(late, early, first.event == "receipt"):
@@ -142,3 +142,11 @@ def read_instants(
                 rows[keep] = wanted
                 times[wanted] = instants(source, rows, options, warnings)
     return times, chosen
+
+
+def shown_order(source: TimeSource, keep: np.ndarray, times: np.ndarray, options: ReadOptions) -> str | None:
+    """The order of day, month and year in which the `times` were read, if only one gives them."""
+    sample = keep & (np.cumsum(keep) % (keep.sum() // 200 + 1) == 0)
+    readings = {order: attempt(source, sample, replace(options, date_order=order)) for order in ORDERS}
+    agreeing = [order for order, own in readings.items() if np.array_equal(own, times[sample])]  # type: ignore[arg-type]
+    return options.date_order or (agreeing[0] if len(agreeing) == 1 else None)

@@ -10,8 +10,8 @@ from fmm_dask.geo.ground import Ellipsoid
 from fmm_dask.geo.plane import Plane
 from fmm_dask.sensors import ARGOS
 from fmm_dask.tracks.checks.faithful import on_faithful_plane
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 from fmm_dask.tracks.track import Track
 
 GEOD = pyproj.Geod(ellps="WGS84")

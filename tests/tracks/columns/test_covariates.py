@@ -9,8 +9,8 @@ from astral.sun import sunrise, sunset
 from fmm_dask import InputError
 from fmm_dask.geo import sun
 from fmm_dask.inference import covariates, periods
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 TIMES = pd.date_range("2024-06-20", periods=13, freq="6h", tz="UTC")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.groups import read_groups
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 from fmm_dask.tracks.times.requested import read_times
 
 

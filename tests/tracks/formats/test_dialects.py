@@ -10,9 +10,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.formats import delimited
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 INDIA = timezone(timedelta(hours=5, minutes=30))
 

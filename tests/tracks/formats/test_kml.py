@@ -6,8 +6,8 @@ import pytest
 
 from fmm_dask.errors import InputError
 from fmm_dask.sensors import ARGOS
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 TIMES = pd.date_range("2020-12-31 21:00", periods=6, freq="h")
 ALL = range(len(TIMES))

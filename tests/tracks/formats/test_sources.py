@@ -15,8 +15,8 @@ import xlwt
 from fmm_dask.errors import InputError
 from fmm_dask.files import limits
 from fmm_dask.sensors import ARGOS, GPS
+from fmm_dask.tracks.downloads import read_tracks
 from fmm_dask.tracks.options import ReadOptions
-from fmm_dask.tracks.reader import read_tracks
 
 TIMES = pd.date_range("2021-03-14", periods=3, freq="90min")
 FRAME = pd.DataFrame({"id": 317.0, "timestamp": TIMES, "lon": [-105.1, -105.2, -105.3], "lat": 40.123456789})
@@ -297,7 +297,7 @@ def test_a_plain_file_imports_no_heavy_library(tmp_path):
     (tmp_path / "a.csv").write_text("timestamp,x,y\n2021-03-14,500000,4000000\n")
     script = (
         "import sys, fmm_dask.tracks.options; assert 'pandas' not in sys.modules\n"
-        "from fmm_dask.tracks.reader import read_tracks; read_tracks(sys.argv[1])\n"
+        "from fmm_dask.tracks.downloads import read_tracks; read_tracks(sys.argv[1])\n"
         "assert not {'pyproj', 'openpyxl', 'python_calamine', 'pyogrio', 'shapely'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "a.csv"], check=True)
