@@ -134,7 +134,7 @@ class Cluster:
     @contextlib.contextmanager
     def on_demand(
         self, location: Location, *weights: float, work: Work = "paths"
-    ) -> Iterator[Callable[[list["Delayed"]], list[Any]]]:
+    ) -> Iterator[Callable[..., list[Any]]]:
         """A way to compute a round of tasks for each weight, on one cluster that starts only if needed."""
         with contextlib.ExitStack() as stack:
 
@@ -143,7 +143,7 @@ class Cluster:
                 found = stack.enter_context(self.connected(location, work)).in_stages(*weights)
                 return itertools.chain(found, itertools.repeat(found[-1]))
 
-            yield lambda tasks: next(stages()).compute(tasks) if tasks else []
+            yield lambda tasks, keep=None: next(stages()).compute(tasks, keep) if tasks else []
 
     def compute(
         self, location: Location, tasks: list["Delayed"], keep: Callable[[Any], Any] | None = None

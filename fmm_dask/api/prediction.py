@@ -1,18 +1,19 @@
 """`predict`: choosing the times, and passing the cluster's arrays on as rows, a piece at a time."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.selection.layers import BAND, of_fill, without_values
+from fmm_dask.api import forecasting
 from fmm_dask.api.asking import MOST_ROWS, check_destination, refuse_too_many, systems_of
 from fmm_dask.api.computing import Cluster, warn
-from fmm_dask.api.types import Duration, FilePath, Ids, Rasters, Times
+from fmm_dask.api.types import Duration, FilePath, Ids, Instant, Rasters, Times
 from fmm_dask.errors import InputError
 from fmm_dask.inference.periods import instants, multiples
 from fmm_dask.inference.settings import whole_number
@@ -27,10 +28,16 @@ if TYPE_CHECKING:
     from fmm_dask.graph.paths import Deferred
 
 ROWS_PER_PIECE = 200_000
-_STATUSES = np.array(["ok", "gap", "outside"], dtype=object)
-_OK, _GAP, _OUTSIDE = range(3)
+_STATUSES = np.array(["ok", "gap", "outside", "forecast"], dtype=object)
+_OK, _GAP, _OUTSIDE, _FORECAST = range(4)
+
+Compute = Callable[..., list[Any]]  # from tasks, and what to make of each result as it arrives
 
 logger = logging.getLogger("fmm_dask")
+
+
+def _is_placed(status: np.ndarray) -> np.ndarray:
+    return (status == _OK) | (status == _FORECAST)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,14 @@ class Request:
     animal: StoredAnimal
     asked: np.ndarray | range
     max_gap: pd.Timedelta | None
+    forecast: bool = False
+
+    @property
+    def latest(self) -> np.datetime64:
+        return instants(self.asked[-1:])[0] if isinstance(self.asked, range) else self.asked.max()
+
+    def subject(self) -> Subject:
+        return forecasting.subject_until(self.animal, self.latest) if self.forecast else Subject(self.animal, {})
 
     def pieces(self) -> list["Request"]:
         firsts = range(0, len(self.asked), ROWS_PER_PIECE)
@@ -53,13 +68,14 @@ class Request:
             after = np.searchsorted(fixes, times).clip(1, len(fixes) - 1)
             between = (fixes[after - 1] < times) & (times < fixes[after])
             status[between & (fixes[after] - fixes[after - 1] > self.max_gap.to_timedelta64())] = _GAP
-        status[(times < fixes[0]) | (times > fixes[-1])] = _OUTSIDE
+        status[times < fixes[0]] = _OUTSIDE
+        status[times > fixes[-1]] = _FORECAST if self.forecast else _OUTSIDE
         return times, status
 
     def distinct(self) -> np.ndarray:
         """The times to compute at."""
         times, status = self.rows()
-        times = times[status == _OK]
+        times = times[_is_placed(status)]
         return times if isinstance(self.asked, range) else np.unique(times)
 
     def deferred(self) -> "Deferred":
@@ -71,7 +87,7 @@ class Request:
         """The times and statuses asked for, and their `values`, whose first axis follows `distinct`."""
         times, status = self.rows()
         rows = np.full((len(times), *values.shape[1:]), np.nan)
-        rows[status == _OK] = values[np.searchsorted(distinct, times[status == _OK])]
+        rows[_is_placed(status)] = values[np.searchsorted(distinct, times[_is_placed(status)])]
         return times, _STATUSES[status], rows
 
 
@@ -81,13 +97,22 @@ def plan_requests(
     at: Times | None,
     max_gap: Duration | None,
     draws: int,
+    forecast: bool = False,
+    until: Duration | Instant | None = None,
 ) -> list[Request]:
+    if until is not None and (at is not None or not forecast):
+        raise InputError("--until says how far a --forecast goes. It needs that flag, and takes no --at.")
+    if forecast and every is None and at is None:
+        return [Request(one, np.array([forecasting.last_time(one, until)]), None, True) for one in animals]
     if (every is None) == (at is None):
         raise InputError("Say when to predict with either --every (such as 30min) or --at (a file of times).")
     longest = None if max_gap is None else parse_duration(max_gap, "--max-gap")
     if every is not None:
         step = parse_duration(every, "--every")
-        requests = [Request(animal, multiples(animal.track, step), longest) for animal in animals]
+        requests = []
+        for animal in animals:
+            ticks = multiples(animal.track, step, forecasting.last_time(animal, until) if forecast else None)
+            requests.append(Request(animal, ticks, longest, forecast))
         rows = sum(len(request.asked) for request in requests)
         refuse_too_many(rows * draws, "Use a longer --every, fewer --samples, or one --id at a time.")
         return requests
@@ -104,7 +129,7 @@ def plan_requests(
         )
     requests = [
         Request(
-            animal, (table[table["id"] == animal.id] if by_id else table)["timestamp"].to_numpy(), longest
+            animal, (table[table["id"] == animal.id] if by_id else table)["timestamp"].to_numpy(), longest, forecast
         )
         for animal in animals
     ]
@@ -113,7 +138,8 @@ def plan_requests(
         track = animals[0].track
         span = " to ".join(np.datetime_as_string(track.times[[0, -1]], "s", "UTC"))
         raise InputError(
-            f"None of the times is within a track: {track.id!r} runs from {span}. Check their zone and ids."
+            f"None of the times is within a track: {track.id!r} runs from {span}. Check their zone and ids, "
+            "or add --forecast for times after the last fix."
         )
     if outside:
         logger.warning(
@@ -124,29 +150,28 @@ def plan_requests(
 
 
 def _summaries(
-    stored: StoredRun, cluster: Cluster, spool: Spool, requests: list[Request], with_error: bool
+    compute: Compute, spool: Spool, requests: list[Request], subjects: list[Subject], with_error: bool
 ) -> Iterator[pd.DataFrame]:
     from fmm_dask.graph import paths
 
     pieces: list[Request] = []
     tasks = {}
-    for request in requests:
-        source = Subject(request.animal, {})
+    for request, source in zip(requests, subjects, strict=True):
         for piece in request.pieces():
             if len(times := piece.deferred()):
                 tasks[len(pieces)] = paths.summary(source, times, with_error, reported=True)
             pieces.append(piece)
-    found = dict(zip(tasks, cluster.compute(stored.location, list(tasks.values()), spool.put), strict=True))
+    found = dict(zip(tasks, compute(list(tasks.values()), spool.put), strict=True))
     for index, piece in enumerate(pieces):
         summary = spool.get(found[index]) if index in found else np.empty((0, 2, 4))
         yield path_tables.summary_rows(piece.animal.track, *piece.spread(piece.distinct(), summary))
 
 
 def _draws(
-    stored: StoredRun,
-    cluster: Cluster,
+    compute: Compute,
     spool: Spool,
     requests: list[Request],
+    subjects: list[Subject],
     with_error: bool,
     count: int,
     seed: int,
@@ -154,12 +179,12 @@ def _draws(
     from fmm_dask.graph import paths
 
     tasks = [
-        paths.sample_batches(Subject(request.animal, {}), wanted, count, seed, with_error)
+        paths.sample_batches(subject, wanted, count, seed, with_error)
         if len(wanted := request.deferred())
         else []
-        for request in requests
+        for request, subject in zip(requests, subjects, strict=True)
     ]
-    found = iter(cluster.compute(stored.location, [task for own in tasks for task in own], spool.put))
+    found = iter(compute([task for own in tasks for task in own], spool.put))
     order = paths.shuffled(count, seed)
     for request, own in zip(requests, tasks, strict=True):
         draws = [draw for _ in own for draw in next(found).parts()] or [Spooled(0, (0, 2))] * count
@@ -223,8 +248,17 @@ def predict(
     samples: int | None,
     with_error: bool,
     seed: int,
+    forecast: bool,
+    until: Duration | Instant | None,
+    region: FilePath | None,
 ) -> pd.DataFrame | None:
     animals = stored.animals(ids)
+    if forecast:
+        forecasting.check_can_forecast(animals)
+    if region is not None:
+        if not forecast:
+            raise InputError("--region is where to search at the end of a forecast. Add --forecast.")
+        forecasting.check_region(stored, animals, region, out)
     if samples is not None:
         whole_number("--samples", samples, 1, MOST_ROWS)
     whole_number("--seed", seed, 0, 2**63 - 1)
@@ -233,14 +267,19 @@ def predict(
         check_destination(stored, animals, out)
         writers.refuse_to_replace(out, at)
     columns = _raster_columns(raster, band, animals)
-    requests = plan_requests(animals, every, at, max_gap, samples or 1)
-    warnings = cautions.about(stored, [Subject(request.animal, {}) for request in requests])
+    requests = plan_requests(animals, every, at, max_gap, samples or 1, forecast, until)
+    subjects = [request.subject() for request in requests]
+    warnings = cautions.about(stored, subjects, [forecasting.notices(one) for one in subjects if forecast])
     table = None
-    with Spool(out) as spool:
+    with Spool(out) as spool, cluster.on_demand(stored.location, *[1] * (1 if region is None else 2)) as compute:
+        if region is not None:
+            times = [request.latest for request in requests]
+            found = compute(forecasting.region_tasks(subjects, times))
+            forecasting.write_regions(subjects, times, found, region)
         if samples is None:
-            frames = _summaries(stored, cluster, spool, requests, with_error)
+            frames = _summaries(compute, spool, requests, subjects, with_error)
         else:
-            frames = _draws(stored, cluster, spool, requests, with_error, samples, seed)
+            frames = _draws(compute, spool, requests, subjects, with_error, samples, seed)
         for column in columns:
             frames = map(column.added_to, frames)
         if out is None:

@@ -14,6 +14,7 @@ from fmm_dask.api.types import (
     FilePath,
     Id,
     Ids,
+    Instant,
     Layers,
     Rasters,
     Times,
@@ -193,6 +194,9 @@ class Run(Analyses):
         band: int | None = None,
         id: Ids = None,
         seed: int = 0,
+        forecast: bool = False,
+        until: Duration | Instant | None = None,
+        region: FilePath | None = None,
         out: FilePath | None = None,
         **cluster: Unpack[ClusterKeywords],
     ) -> pd.DataFrame | None:
@@ -219,6 +223,12 @@ class Run(Analyses):
             Only these animals. By default, all.
         seed : int
             Seed of the draws.
+        forecast : bool
+            Carry the model on past the last fix. Without `every` or `at`, it gives the position at `until`.
+        until : str, time or timedelta, optional
+            How far the forecast goes: "now", a time, or a length of time from the last fix. By default, 24 h.
+        region : path, optional
+            Also write where to search at the forecast's last time, to a .gpkg, .geojson or .gpx file.
         out : path, optional
             Write the rows to this .csv, .parquet, .geojson, .gpkg, .gpx or .nc file, and return none.
         **cluster
@@ -241,6 +251,9 @@ class Run(Analyses):
             band=band,
             samples=samples,
             with_error=bool(with_error),
+            forecast=bool(forecast),
+            until=until,
+            region=region,
             seed=seed,
         )
 

@@ -90,6 +90,9 @@ def fit(track: tuple[str, ...], out: str, dry_run: bool, **options: Any) -> None
     "--raster", metavar="FILE.tif", multiple=True, help="Add its value at each position; repeatable."
 )
 @click.option("--band", type=int, metavar="N", help="The raster's band, if it has several.")
+@click.option("--forecast", is_flag=True, help="Carry the model on past the last fix.")
+@click.option("--until", metavar="TIME", help="How far to forecast: now, a time, or a length. Default 24h.")
+@click.option("--region", metavar="FILE", help="Also write where to search then: .gpkg, .geojson or .gpx.")
 @click.option("--seed", type=int, metavar="S", help="Seed of the draws. Default 0.")
 @shared.id_option
 @shared.cluster_options

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from dask.delayed import Delayed
 
+from fmm_dask.analyses.base.columns import Values
 from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.analyses.occurrence.search import search_regions
 from fmm_dask.graph.kept import kept
 from fmm_dask.graph.tasks import task
 from fmm_dask.inference.inputs import usual_error
@@ -37,8 +39,17 @@ class Deferred:
         return self.count
 
 
-def _ensemble(subject: Subject, error: Error) -> Ensemble:
-    ensemble = kept(subject).ensemble
+def _posterior(subject: Subject) -> Ensemble:
+    """With the option `horizon`, it goes on past the last fix to that scaled time."""
+    if subject.option("horizon") is None:
+        return subject.ensemble
+    from fmm_dask.inference.forecast import load_forecast
+
+    return load_forecast(subject.animal, subject.option("horizon"))
+
+
+def _ensemble(subject: Subject, error: Error = False) -> Ensemble:
+    ensemble = kept(subject).once(_posterior)
     return ensemble.with_drift() if error else ensemble
 
 
@@ -57,7 +68,7 @@ def _chunks(
 ) -> list[tuple[np.ndarray, Stretch | None]]:
     chunks = np.array_split(_queries(subject, times), count)
     return list(
-        zip(chunks, kept(subject).ensemble.stretches([chunk[[0, -1]] for chunk in chunks]), strict=True)
+        zip(chunks, _ensemble(subject).stretches([chunk[[0, -1]] for chunk in chunks]), strict=True)
     )
 
 
@@ -76,7 +87,7 @@ def _summarise(
 def summary(
     subject: Subject, times: np.ndarray | Deferred, error: Error = False, reported: bool = False
 ) -> Delayed:
-    """(time, axis, 4) mean, sd and 95 % limits in plane metres, at sorted times within the track.
+    """(time, axis, 4) mean, sd and 95 % limits in plane metres, at sorted times.
 
     With `reported`, the spread about the mean is along the axes of the reported x and y.
     """
@@ -90,6 +101,15 @@ def summary(
         for chunk in selected
     ]
     return task("join", np.concatenate, parts, cost=0)
+
+
+def _search_region(subject: Subject, time: np.datetime64) -> Values:
+    moments = _ensemble(subject).occupancy_moments(_queries(subject, np.array([time])))
+    return search_regions(kept(subject), moments[:, 0])
+
+
+def search_region(subject: Subject, time: np.datetime64) -> Delayed:
+    return task("region", _search_region, subject, time, cost=len(subject.track.times))
 
 
 def _batches(subject: Subject, count: int, times: int) -> list[tuple[slice, float]]:
@@ -114,7 +134,7 @@ def _draw(
 def sample_batches(
     subject: Subject, times: np.ndarray | Deferred, count: int, seed: int, error: Error = False
 ) -> list[Delayed]:
-    """(draw, time, axis) joint paths in plane metres, at sorted times within the track, in batches."""
+    """(draw, time, axis) joint paths in plane metres, at sorted times, in batches."""
     queries = task("times", _queries, subject, times, cost=0)
     return [
         task("sample", _draw, subject, queries, count, part, seed, error, cost=cost)

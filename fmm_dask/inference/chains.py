@@ -46,10 +46,15 @@ def _fix_times(track: Track) -> np.ndarray:
     return Clock.of(track).scaled(track.times) / interval_of(track)
 
 
+def day_of(track: Track) -> tuple[float, float]:
+    """The length of a day in typical intervals, and the share of one that has gone at the first fix."""
+    clock = Clock.of(track)
+    phase = (clock.start - clock.start.astype("datetime64[D]")) / np.timedelta64(1, "D")
+    return 24 / (clock.hours * interval_of(track)), float(phase)
+
+
 def grid_of(track: Track, cutting: Cutting = FINEST_CUTTING) -> Grid:
-    clock, interval = Clock.of(track), interval_of(track)
-    day_phase = (clock.start - clock.start.astype("datetime64[D]")) / np.timedelta64(1, "D")
-    return make_grid(_fix_times(track), 24 / (clock.hours * interval), float(day_phase), cutting)
+    return make_grid(_fix_times(track), *day_of(track), cutting)
 
 
 def make_target(track: Track, settings: Settings, banks: list[Bank]) -> Target:

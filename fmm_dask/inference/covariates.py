@@ -22,12 +22,26 @@ def _between(track: Track, covariate: Covariate, edges: np.ndarray) -> np.ndarra
     return values if covariate.reference is None else (1 + np.sign((values - 0.5).round(6))) / 2
 
 
+def _columns(track: Track, edges: np.ndarray) -> np.ndarray:
+    return np.column_stack([_between(track, covariate, edges) for covariate in track.covariates])
+
+
+def _standardised(columns: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    centred = np.where(np.ptp(fitted, axis=0) > 0, columns - fitted.mean(0), 0)
+    scores = (centred / np.maximum(fitted.std(0), 1e-300)).clip(-_FARTHEST, _FARTHEST)
+    return np.round(scores * _STEPS_PER_SD) / _STEPS_PER_SD
+
+
 def in_cells(track: Track, edges: np.ndarray) -> np.ndarray:
     """(cell, covariate) between the scaled `edges`, standardised for the coefficients' prior."""
-    columns = np.column_stack([_between(track, covariate, edges) for covariate in track.covariates])
-    columns = np.where(np.ptp(columns, axis=0) > 0, columns - columns.mean(0), 0)
-    scores = (columns / np.maximum(columns.std(0), 1e-300)).clip(-_FARTHEST, _FARTHEST)
-    return np.round(scores * _STEPS_PER_SD) / _STEPS_PER_SD
+    columns = _columns(track, edges)
+    return _standardised(columns, columns)
+
+
+def ahead(track: Track, fitted: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The same past the `fitted` edges. Only the sun is known there, and the others take their means."""
+    scores = _standardised(_columns(track, edges), _columns(track, fitted))
+    return scores * [one.is_sun for one in track.covariates]
 
 
 def in_steps(track: Track, fixes: np.ndarray) -> np.ndarray:

@@ -47,9 +47,10 @@ def usual_step(track: Track, fix_seconds: float) -> "pd.Timedelta":
     return tidy_interval(max(fix_seconds, seconds / (_MOST_STEPS_PER_FIX * len(track.times))))
 
 
-def multiples(track: Track, every: "pd.Timedelta") -> range:
+def multiples(track: Track, every: "pd.Timedelta", until: np.datetime64 | None = None) -> range:
     """In nanoseconds, those of `every` within the track, which all animals share; else the first fix's."""
-    first, last = (int(time) for time in track.times[[0, -1]].astype(np.int64))
+    ends = np.array([track.times[0], track.times[-1] if until is None else until], "datetime64[ns]")
+    first, last = ends.astype(np.int64).tolist()
     return range(-(-first // every.value) * every.value, last + 1, every.value) or range(first, first + 1)
 
 

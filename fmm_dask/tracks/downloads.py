@@ -124,6 +124,17 @@ def _merged(downloads: list[Download], earlier: Earlier) -> list[Track]:
     return [track for track in tracks if track]
 
 
+def _alarms(track: Track, downloads: list[Download]) -> np.ndarray:
+    """(fix,) as `off_animal.trimming` takes them."""
+    alarms = np.full(len(track.times), -1)
+    for one in downloads:
+        for own in one.tracks if track.id in one.alarms else ():
+            if own.id == track.id:
+                _, places, rows = np.intersect1d(track.times, own.times, return_indices=True)
+                alarms[places] = one.alarms[track.id][rows]
+    return alarms
+
+
 def read_tracks(source: Any, options: ReadOptions | None = None, earlier: Earlier | None = None) -> Reading:
     """Read a path, a data frame or a GeoDataFrame, or a list of them. Animals with few fixes are included."""
     options, sources = options or ReadOptions(), sources_of(source)
@@ -149,9 +160,7 @@ def read_tracks(source: Any, options: ReadOptions | None = None, earlier: Earlie
     tracks = covariates.encoded(tracks, warnings)
     trimmings = {}
     for track in tracks:
-        alarms = [one.alarms[track.id] for one in downloads if track.id in one.alarms]
-        alarmed = np.isin(track.times, np.concatenate(alarms)) if alarms else None
-        if trimming := off_animal.trimming(track, alarmed):
+        if trimming := off_animal.trimming(track, _alarms(track, downloads)):
             trimmings[track.id] = trimming
     warnings += implausible(tracks, [name for one in downloads for name in one.expected])
     warnings += off_animal.warnings_of(trimmings, len(tracks) > 1 or any(one.is_study for one in downloads))

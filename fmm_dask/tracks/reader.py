@@ -42,8 +42,8 @@ class Download:
     expected: list[str]  # the animals that should have a track
     is_study: bool
     date_order: str | None
-    alarms: dict[str, np.ndarray]  # for each animal, the times at which its tag says that it is off or dead
-    withdrawn: dict[str, np.ndarray]  # those of the fixes that a flag disowns
+    alarms: dict[str, np.ndarray]  # for each fix of each track, what its tag says of a death
+    withdrawn: dict[str, np.ndarray]  # for each animal, the times of the fixes that a flag disowns
 
     def of_animal(self, name: str) -> "Download":
         """Of a source with one animal, under this name."""
@@ -266,6 +266,6 @@ def read_download(source: Any, options: ReadOptions, is_part: bool = False) -> D
         [animal_name(name) for name in options.ids] or animals.names,
         len(animals.names) > 1,
         date_order,
-        {} if alarms is None else {track.id: track.times[alarms[rows]] for track, rows in built},
+        {} if alarms is None else {track.id: alarms[rows] for track, rows in built},
         withdrawn,
     )

@@ -1,7 +1,7 @@
 REPEATED <- c("id", "layer", "tiles", "raster")
 TABLES <- c("at", "groups", "deployments", "periods")
 LENGTHS <- c("within", "cell_size", "error", "scale", "step", "barrier_tolerance", "buffer", "radius")
-PATHS <- c("out", "at", "barrier", "raster", "groups", "periods", "layer", "deployments", "cluster",
+PATHS <- c("out", "region", "at", "barrier", "raster", "groups", "periods", "layer", "deployments", "cluster",
            "areas", "lines")
 
 # An option's value as text. An object is written to a file in `folder`.

@@ -21,7 +21,7 @@ _BLUR = 0.2  # of the members' sd
 _FOR_THE_BLUR = 40  # draws, so that it does not depend on how many follow them
 
 
-def _blurred(moments: np.ndarray) -> np.ndarray:
+def blurred(moments: np.ndarray) -> np.ndarray:
     """Each member is nearly one path, which would leave a line of specks."""
     moments[..., 2:] += _BLUR**2 * moments[:_FOR_THE_BLUR, :, :2].var(0)
     return moments
@@ -81,14 +81,14 @@ class BarrierEnsemble(SwitchingEnsemble):
         return extra
 
     def occupancy_moments(self, queries: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
-        return _blurred(self.moments(queries, draws=draws))
+        return blurred(self.moments(queries, draws=draws))
 
     def paths_and_moments(
         self, draws: np.ndarray, queries: np.ndarray, rng: np.random.Generator, velocity: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         paths, moments = super().paths_and_moments(draws, queries, rng, velocity)
         paths[..., :2] = self._kept_clear(draws, queries, paths[..., :2].copy())
-        return paths, _blurred(moments)
+        return paths, blurred(moments)
 
     def allowed(self, xy: np.ndarray) -> np.ndarray:
         return self.barrier.nearest_open(xy)

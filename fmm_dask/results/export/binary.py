@@ -12,7 +12,7 @@ import pyarrow as pa
 from fmm_dask.results.export.rows import TIME_UNITS, Rows, floats, with_times_as
 from fmm_dask.version import __version__
 
-_STATUSES = ("ok", "gap", "outside")
+_STATUSES = ("ok", "gap", "outside", "forecast")
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _DEGREES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},

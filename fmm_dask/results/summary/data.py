@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fmm_dask.analyses import parameters, path_length, rhythm
+from fmm_dask.analyses.base.columns import positions
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.inference.periods import gap_shares
 from fmm_dask.model.limits import weighted_quantile
@@ -12,6 +13,7 @@ from fmm_dask.model.observation.stated import spread
 from fmm_dask.results import cautions
 from fmm_dask.sensors import ARGOS
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
+from fmm_dask.tracks.checks.off_animal import still_since
 from fmm_dask.tracks.describe import schedule_in_words
 
 MIRRORED = ("tail_up", "tail_down")
@@ -62,6 +64,13 @@ def _stated_coarse_error(animal: StoredAnimal) -> float | None:
     return float(np.median(spread(track.error_covariance[coarse])))
 
 
+def _last_fix(animal: StoredAnimal) -> dict[str, Any]:
+    """The last that is no outlier."""
+    track, last = animal.track, np.flatnonzero(~animal.outliers | animal.outliers.all())[-1]
+    place = positions(track.plane, track.xy[[last]])
+    return {"timestamp": _iso(track.times[last])} | {name: float(own[0]) for name, own in place.items()}
+
+
 def _summarise_animal(animal: StoredAnimal) -> dict[str, Any]:
     subject, estimates, times = Subject(animal, {}), animal.estimate_arrays, animal.track.times
     found = {
@@ -70,6 +79,8 @@ def _summarise_animal(animal: StoredAnimal) -> dict[str, Any]:
         "fixes": len(times),
         "start": _iso(times[0]),
         "end": _iso(times[-1]),
+        "last_fix": _last_fix(animal),
+        "still_since": None if (still := still_since(animal.track)) is None else _iso(still),
         "interval_seconds": estimates.attrs["interval_seconds"],
         "schedule": schedule_in_words(times),
         "inferred_by": "refinement" if animal.settings.refine else animal.settings.method,

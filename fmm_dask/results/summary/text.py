@@ -82,6 +82,21 @@ def _trust(animal: dict[str, Any]) -> str:
     return f"{checked}{gaps} Read the warnings." if animal["warnings"] else checked + gaps
 
 
+def _minute(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _still(animal: dict[str, Any]) -> str:
+    return f"The tag has lain still since {_minute(animal['still_since'])} UTC: a death, or a dropped collar?"
+
+
+def _last_fix(animal: dict[str, Any]) -> str:
+    fix = animal["last_fix"]
+    place = f"lon {fix['lon']:.5f}, lat {fix['lat']:.5f}" if "lon" in fix else f"x {fix['x']:.0f}, y {fix['y']:.0f}"
+    text = f"{_minute(fix['timestamp'])} UTC, at {place}."
+    return f"{text} {_still(animal)}" if animal["still_since"] else text
+
+
 def _animal_lines(animal: dict[str, Any]) -> list[str]:
     found, outliers = animal["overview"], animal["outliers"]
     far, fast = _travel(found)
@@ -94,6 +109,7 @@ def _animal_lines(animal: dict[str, Any]) -> list[str]:
         "Range": f"95 % of its fixes are within {length_in_words(1000 * found['radius_95_km'])} of "
         "their centre. `home-range` judges whether it is resident, and gives the area.",
         "Fixes": error + shared_error_phrase(animal),
+        "Last fix": _last_fix(animal),
         "Trust": _trust(animal),
     }
     heading = (
@@ -117,16 +133,18 @@ def _distance_headings(animals: list[dict[str, Any]]) -> list[str]:
 
 def study_rows(animals: list[dict[str, Any]]) -> list[list[str]]:
     distances = _distance_headings(animals)
-    rows = [["id", "fixes", "days", *distances, "most active", "radius km", "error m", "outliers", "trust"]]
+    rows = [["id", "fixes", "days", "last fix", *distances, "most active", "radius km", "error m", "outliers", "trust"]]
     for animal in animals:
         found, outliers = animal["overview"], animal["outliers"]
         km, daily = _km_a_day(found), found["daily_activity"]
         trust = "warning" if animal["warnings"] else "long gaps" if _is_gappy(animal) else "ok"
+        trust = "lies still" if animal["still_since"] else trust
         rows.append(
             [
                 animal["id"],
                 f"{animal['fixes']:,}",
                 amount(found["days"]),
+                animal["last_fix"]["timestamp"][:10],
                 *(amount(km[heading]) if heading in km else "-" for heading in distances),
                 _hours(daily["most"]) if daily else "-",
                 amount(found["radius_95_km"]),
@@ -147,6 +165,8 @@ def _legend(animals: list[dict[str, Any]]) -> str:
 def _study_warnings(animals: list[dict[str, Any]]) -> list[str]:
     alike = defaultdict(list)
     for animal in animals:
+        if animal["still_since"]:
+            alike[_still(animal)].append(animal["id"])
         for text, kind in zip(animal["warnings"], animal["warning_kinds"], strict=True):
             if kind == UNCONVERGED:
                 text = "The chains have not converged. The summary of one animal says what not to rely on."

@@ -15,6 +15,8 @@ YEAR = 365.25 * DAY
 _FEWEST_FIXES = 10  # that show what the animal's own track is like
 _STILL_SDS = 4.0
 _LEAST_RADIUS = 50.0  # m; stated errors are often too small
+_AT_HOME = 0.1  # of the fixes, in most quarters of the track
+_LONGEST_STAY = 7 * DAY  # that is still ordinary at home, or that coarse fixes cannot tell from movement
 _ANIMALS_TOLD = 5
 
 
@@ -125,11 +127,18 @@ def _rests_as_long(end: _End, seconds: float) -> bool:
     return bool((is_there.sum(axis=0) >= 8).any())
 
 
+def _is_home(live: _End, place: np.ndarray) -> bool:
+    """Whether the animal keeps to the place, or keeps coming back to it, as a pet does to its house."""
+    is_near = distances(live.xy, place) <= 2 * live.radius
+    return bool(np.mean([part.mean() > _AT_HOME for part in np.array_split(is_near, 4)]) > 0.5)
+
+
 def _at_rest(end: _End) -> tuple[int, str] | None:
     """A tag that stays put far longer than the animal ever does."""
     if len(end.seconds) < 2 * _FEWEST_FIXES or np.median(end.radius) > 40_000:
         return None
-    is_out = distances(end.xy, np.median(end.xy[:_FEWEST_FIXES], axis=0)) > end.radius
+    place = np.median(end.xy[:_FEWEST_FIXES], axis=0)
+    is_out = distances(end.xy, place) > end.radius
     # The rest ends where most of the next fixes are elsewhere; a wild one does not end it.
     leaves = is_out & (np.convolve(is_out, np.ones(5))[4:] >= 4)
     count = int(leaves.argmax())
@@ -139,7 +148,9 @@ def _at_rest(end: _End) -> tuple[int, str] | None:
     # Over a gap the animal could have been anywhere.
     gaps = np.diff(end.seconds[:count])
     watched = np.minimum(gaps, max(DAY, 3 * np.median(gaps))).sum()
-    least = (7 if end.coarse[:count].mean() > 0.5 else 3 if end.is_start else 1.5) * DAY
+    least = (3 if end.is_start else 1.5) * DAY
+    if end.coarse[:count].mean() > 0.5 or _is_home(live, place):
+        least = _LONGEST_STAY
     if watched < least or _rests_as_long(live, min(watched / 3, np.ptp(live.seconds) / 2)):
         return None
     # A bird that is tagged on its nest sits there too, but comes back.
@@ -181,11 +192,23 @@ def _reported_dead(alarms: np.ndarray | None) -> int:
     return len(alarms) - int(raised[0]) if len(raised) else 0
 
 
-def trimming(track: Track, alarms: np.ndarray | None = None) -> Trimming | None:
-    """`alarms` has, for each fix, 1 if the tag reports a death, 0 if it reports none, and -1 if neither."""
+def _arrays(track: Track) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Those of an `_End`, from the first fix."""
     seconds = (track.times - track.times[0]) / np.timedelta64(1, "s")
     sd = np.sqrt(track.error_covariance[:, [0, 2]].max(axis=1))
-    arrays = (track.xy, np.maximum(_STILL_SDS * sd, _LEAST_RADIUS), track.sensor == ARGOS)
+    return seconds, track.xy, np.maximum(_STILL_SDS * sd, _LEAST_RADIUS), track.sensor == ARGOS
+
+
+def still_since(track: Track) -> np.datetime64 | None:
+    """The time from which the tag has lain in one place, if that is far longer than the animal ever rests."""
+    seconds, xy, radius, coarse = (array[::-1] for array in _arrays(track))
+    found = _at_rest(_End(-seconds, xy, radius, coarse, False))
+    return None if found is None else track.times[-found[0]]
+
+
+def trimming(track: Track, alarms: np.ndarray | None = None) -> Trimming | None:
+    """`alarms` has, for each fix, 1 if the tag reports a death, 0 if it reports none, and -1 if neither."""
+    seconds, *arrays = _arrays(track)
     first, last, reasons = 0, len(seconds), list[str]()
     # A wrong date at one end would pass for the usual at the other, so clocks are checked first.
     for rules in ((_wrong_clock,), (_elsewhere,), (_at_rest, _elsewhere)):
