@@ -27,6 +27,7 @@ nav:
       - Command line: tutorial.md
       - Python: python-tutorial.md
       - A whole study: study-tutorial.md
+      - running-study.md
       - r.md
   - Using it:
       - input.md

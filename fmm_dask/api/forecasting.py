@@ -36,7 +36,9 @@ def check_can_forecast(animals: list[StoredAnimal]) -> None:
             "--forecast needs the default model. Fit again without --preset paper, --no-refine and --knots."
         )
     if animals[0].format_version < 3:
-        raise InputError("This run is of an earlier release, which did not store what --forecast needs. Fit it again.")
+        raise InputError(
+            "This run is of an earlier release, which did not store what --forecast needs. Fit it again."
+        )
 
 
 def last_time(animal: StoredAnimal, until: Any) -> np.datetime64:
@@ -52,16 +54,20 @@ def last_time(animal: StoredAnimal, until: Any) -> np.datetime64:
     try:
         return parse_bound(str(until), "--end", ReadOptions()).astype("datetime64[s]").astype(last.dtype)
     except InputError:
-        raise InputError(f"--until is now, a time such as 2024-03-01T14:00Z, or a length such as 2d, not {until!r}.") from None
+        raise InputError(
+            f"--until is now, a time such as 2024-03-01T14:00Z, or a length such as 2d, not {until!r}."
+        ) from None
 
 
 def subject_until(animal: StoredAnimal, time: np.datetime64) -> Subject:
     """The animal, with its model carried on to that time."""
     subject = Subject(animal, {})
     if time - animal.track.times[-1] > _FARTHEST:
-        raise InputError(f"A time lies over ten years past the last fix of {animal.id!r}, which is the limit.")
+        raise InputError(
+            f"A time lies over ten years past the last fix of {animal.id!r}, which is the limit."
+        )
     if time > animal.track.times[-1]:
-        subject.options["horizon"] = float(subject.clock.scaled(time))
+        subject.options["horizon"] = float(subject.clock.scaled(np.array(time)))
     return subject
 
 
@@ -72,16 +78,18 @@ def notices(subject: Subject) -> Iterator[Notice]:
     if _CROSSINGS_TO_FORGET * crossing < min(ahead, hours):
         yield Notice(
             "only the range",
-            "More than {time} after its last fix, that fix no longer matters, and the forecast is only its home "
-            "range. `home-range` maps that in its true shape.",
+            "More than {time} after its last fix, that fix no longer matters, and the forecast is only "
+            "its home range. `home-range` maps that in its true shape.",
             time=length_of_time(_CROSSINGS_TO_FORGET * crossing * 3600),
         )
     elif ahead > hours:
-        text = "The forecast reaches farther than the track lasted, {time}, so it rests on movement that was not seen."
+        text = "The forecast reaches farther than the track lasted, {time}, so its limits are a guess."
         yield Notice("beyond the evidence", text, time=length_of_time(hours * 3600))
 
 
-def check_region(stored: StoredRun, animals: list[StoredAnimal], region: FilePath, out: FilePath | None) -> None:
+def check_region(
+    stored: StoredRun, animals: list[StoredAnimal], region: FilePath, out: FilePath | None
+) -> None:
     writers.check_output(region, REGION_SUFFIXES)
     check_destination(stored, animals, region)
     if out is not None and Path(out).resolve() == Path(region).resolve() and maps.suffix_of(out) != ".gpkg":
@@ -94,7 +102,9 @@ def region_tasks(subjects: list[Subject], times: list[np.datetime64]) -> "list[D
     return [paths.search_region(subject, time) for subject, time in zip(subjects, times, strict=True)]
 
 
-def write_regions(subjects: list[Subject], times: list[np.datetime64], found: list[Any], out: FilePath) -> None:
+def write_regions(
+    subjects: list[Subject], times: list[np.datetime64], found: list[Any], out: FilePath
+) -> None:
     tables = [
         pd.DataFrame({"id": subject.id, "timestamp": utc([time]).strftime("%Y-%m-%dT%H:%M:%SZ")[0]} | values)
         for subject, time, values in zip(subjects, times, found, strict=True)

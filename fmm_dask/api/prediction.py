@@ -54,7 +54,9 @@ class Request:
         return instants(self.asked[-1:])[0] if isinstance(self.asked, range) else self.asked.max()
 
     def subject(self) -> Subject:
-        return forecasting.subject_until(self.animal, self.latest) if self.forecast else Subject(self.animal, {})
+        return (
+            forecasting.subject_until(self.animal, self.latest) if self.forecast else Subject(self.animal, {})
+        )
 
     def pieces(self) -> list["Request"]:
         firsts = range(0, len(self.asked), ROWS_PER_PIECE)
@@ -129,7 +131,10 @@ def plan_requests(
         )
     requests = [
         Request(
-            animal, (table[table["id"] == animal.id] if by_id else table)["timestamp"].to_numpy(), longest, forecast
+            animal,
+            (table[table["id"] == animal.id] if by_id else table)["timestamp"].to_numpy(),
+            longest,
+            forecast,
         )
         for animal in animals
     ]
@@ -271,7 +276,10 @@ def predict(
     subjects = [request.subject() for request in requests]
     warnings = cautions.about(stored, subjects, [forecasting.notices(one) for one in subjects if forecast])
     table = None
-    with Spool(out) as spool, cluster.on_demand(stored.location, *[1] * (1 if region is None else 2)) as compute:
+    with (
+        Spool(out) as spool,
+        cluster.on_demand(stored.location, *[1] * (1 if region is None else 2)) as compute,
+    ):
         if region is not None:
             times = [request.latest for request in requests]
             found = compute(forecasting.region_tasks(subjects, times))

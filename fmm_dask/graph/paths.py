@@ -67,9 +67,7 @@ def _chunks(
     subject: Subject, times: np.ndarray | Deferred, count: int
 ) -> list[tuple[np.ndarray, Stretch | None]]:
     chunks = np.array_split(_queries(subject, times), count)
-    return list(
-        zip(chunks, _ensemble(subject).stretches([chunk[[0, -1]] for chunk in chunks]), strict=True)
-    )
+    return list(zip(chunks, _ensemble(subject).stretches([chunk[[0, -1]] for chunk in chunks]), strict=True))
 
 
 def _summarise(

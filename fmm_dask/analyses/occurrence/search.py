@@ -1,5 +1,7 @@
 """Where to search for an animal at one moment: the highest-density regions of its position."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fmm_dask.analyses.base.columns import Values
@@ -7,6 +9,9 @@ from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.occurrence import density, maps
 from fmm_dask.analyses.occurrence.density import LEVELS, Grid, Regions, Water
 from fmm_dask.model.limits import weighted_quantile
+
+if TYPE_CHECKING:
+    from shapely import MultiPolygon
 
 _CELLS = 250  # along the longer side
 _LEFT_OUT = 0.05  # of what a region may miss, at most, on each side of its grid
@@ -34,6 +39,14 @@ def _grid(moments: np.ndarray, level: float) -> Grid:
     return density.grid_over(box, density.tidy_above(np.ptp(box, axis=0).max() / _CELLS))
 
 
+def _reached(region: "MultiPolygon", places: np.ndarray) -> "MultiPolygon":
+    """Without the parts that hold no member, into which a blur has spread across a thin barrier."""
+    import shapely
+
+    parts = shapely.get_parts(region)
+    return shapely.MultiPolygon(list(parts[shapely.intersects(parts, shapely.multipoints(places))]))
+
+
 def search_regions(subject: Subject, moments: np.ndarray) -> Values:
     """A row for each of `LEVELS`, as `contours` has them."""
     rows = []
@@ -46,5 +59,9 @@ def search_regions(subject: Subject, moments: np.ndarray) -> Values:
         areas = density.running_total(density.cell_areas(grid, subject.ground, water), ranks) * grid.size**2
         runs = density.runs_of(ranks, sizes)
         found = maps.contours(subject, Regions(grid, runs, areas[sizes - 1], 0.0, water.barrier))
-        rows.append((found["area_km2"][number], found["geometry"][number]))
+        area, shape = found["area_km2"][number], found["geometry"][number]
+        if water.barrier is not None:
+            reached = _reached(shape, subject.track.plane.to_user(moments[:, :2]))
+            area, shape = area * reached.area / shape.area, reached
+        rows.append((area, shape))
     return {"level": LEVELS, "area_km2": [area for area, _ in rows], "geometry": [shape for _, shape in rows]}

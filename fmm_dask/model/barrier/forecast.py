@@ -6,7 +6,6 @@ The position does not act on the velocity, so the steps that were refused add up
 pull to the centre wears away. Refusing steps leaves the animal as likely by the shore as in the open.
 """
 
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +43,9 @@ class BarrierForecast(Ensemble):
         edges = self.free.edges * self.free.interval
         times = np.union1d(edges[(edges >= self.last_fix) & (edges < queries[-1])], [self.last_fix, *queries])
         cells = (edges.searchsorted(times[1:]) - 1).clip(max=len(edges) - 2)
-        pulls = np.array([self.free.systems[one, self.free.state[one][cells], 0, POSITION, POSITION] for one in draws])
+        pulls = np.array(
+            [self.free.systems[one, self.free.state[one][cells], 0, POSITION, POSITION] for one in draws]
+        )
         kept = np.exp(pulls * np.diff(times) / self.free.interval)
         free, paths = self.free.paths(draws, times, rng), np.empty((len(draws), len(times), 2))
         paths[:, 0] = start

@@ -27,9 +27,7 @@ def times_ahead(horizon: float, step: float, even: int = _EVEN_CELLS) -> np.ndar
     return times[: times.searchsorted(horizon) + 1]
 
 
-def simulate(
-    rates: Rates, widths: np.ndarray, design: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def simulate(rates: Rates, widths: np.ndarray, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(draw, cell) states for the rows of `design`. `widths` are those of the cells before each."""
     draws, _, count = rates.weight.shape
     heights = np.array([height(state, count) for state in range(count)])
@@ -38,7 +36,9 @@ def simulate(
         holds, stays = np.exp(-width / rates.duration.T)
         for_regime, for_hold, for_state = rng.random((3, draws))
         regime = np.where(for_regime < (1 - stays) / 2, 1 - regime, regime)
-        odds = rates.weight[np.arange(draws), regime] * np.exp(np.outer(rates.coefficients @ design[cell], heights))
+        odds = rates.weight[np.arange(draws), regime] * np.exp(
+            np.outer(rates.coefficients @ design[cell], heights)
+        )
         running = odds.cumsum(1)
         fresh = (running < for_state[:, None] * running[:, -1:]).sum(1)
         states[:, cell] = state = np.where(for_hold < holds, state, fresh)

@@ -5,6 +5,7 @@ as within the track, with its velocity and its pull to the centre, and no fix to
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def continued(
 ) -> SwitchingEnsemble:
     """With more cells, which end at these later `edges`. The states and classes are (draw, cell)."""
     given = {one.name: getattr(ensemble, one.name) for one in fields(SwitchingEnsemble) if one.init}
-    longer = {
+    longer: dict[str, Any] = {
         "edges": np.append(ensemble.edges, edges),
         "first_cell": np.append(ensemble.first_cell, ensemble.first_cell[-1] + len(edges)),
         "state": _Continued(ensemble.state, state),

@@ -1,4 +1,4 @@
-"""GPX 1.1 waypoints, which a hand-held GPS reads."""
+"""GPX 1.1 waypoints and outlines, which a hand-held GPS reads."""
 
 import math
 import re
@@ -29,6 +29,26 @@ def _shown(value: Any) -> str:
     return f"{round(value, 2):.12g}" if isinstance(value, float) else str(value)
 
 
+def _point(tag: str, lon: float, lat: float, content: str = "") -> str:
+    east = (round(lon, 7) + 180) % 360 - 180  # the format has -180 and not 180
+    return f'<{tag} lat="{lat:.7f}" lon="{east:.7f}">{content}</{tag}>\n'
+
+
+def write_outlines(names: list[str], shapes: list[Any], path: Path) -> None:
+    """GPX has no polygons, so each multipolygon in degrees is a track, with a segment for each ring."""
+    import shapely
+
+    with path.open("w", encoding="utf-8", newline="\n") as stream:
+        stream.write(_HEAD)
+        for name, shape in zip(names, shapes, strict=True):
+            stream.write(f"<trk>{_element('name', name)}\n")
+            for ring in sorted(shapely.get_rings(shapely.get_parts(shape)), key=lambda ring: -ring.length):
+                points = "".join(_point("trkpt", *point) for point in ring.coords)
+                stream.write(f"<trkseg>\n{points}</trkseg>\n")
+            stream.write("</trk>\n")
+        stream.write("</gpx>\n")
+
+
 def write_gpx(rows: Rows, path: Path) -> None:
     """A waypoint for each row that has a position. Its other columns make its name and its description."""
     names = [name for name in rows.schema.names if not _UNDESCRIBED.fullmatch(name)]
@@ -46,8 +66,7 @@ def write_gpx(rows: Rows, path: Path) -> None:
         parts = [_element("time", known[column]) for column in timed[:1] if column in known]
         # Some receivers show the comment, and others the description.
         parts += [_element("name", name), _element("cmt", about), _element("desc", about)]
-        east = (round(lon, 7) + 180) % 360 - 180  # the format has -180 and not 180
-        return f'<wpt lat="{lat:.7f}" lon="{east:.7f}">{"".join(parts)}</wpt>\n'
+        return _point("wpt", lon, lat, "".join(parts))
 
     with path.open("w", encoding="utf-8", newline="\n") as stream:
         stream.write(_HEAD)

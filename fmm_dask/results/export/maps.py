@@ -1,4 +1,4 @@
-"""Writing a grid as GeoTIFF or NetCDF, and its contours as GeoJSON or GeoPackage."""
+"""Writing a grid as GeoTIFF or NetCDF, and its contours as GeoJSON, GeoPackage or GPX."""
 
 import io
 import itertools
@@ -16,7 +16,8 @@ from fmm_dask.geo.gdal import rasterio_settings
 from fmm_dask.geo.outlines import user_shape_in_degrees
 from fmm_dask.geo.plane import WGS84, Plane
 from fmm_dask.results.export.geopackage import copy_layers, write_layer
-from fmm_dask.results.export.writers import atomic_output
+from fmm_dask.results.export.gpx import write_outlines
+from fmm_dask.results.export.writers import IN_DEGREES, atomic_output
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -121,13 +122,15 @@ def write_contours(contours: pd.DataFrame, planes: dict[str, Plane], out: str | 
         own, systems = [planes[id] for id in fields["id"]], {plane.crs for plane in planes.values()}
     else:  # those of a population name their own system
         own, systems = [Plane(crs or None) for crs in fields["crs"]], {fields["crs"].iloc[0] or None}
-    as_geojson = suffix_of(out) == ".geojson"
-    if as_geojson or len(systems) > 1:
+    suffix = suffix_of(out)
+    if suffix in IN_DEGREES or len(systems) > 1:
         shapes = list(map(user_shape_in_degrees, shapes, own))
         systems = {WGS84}
     with atomic_output(out) as draft:
-        if as_geojson:
+        if suffix == ".geojson":
             _write_geojson(fields, shapes, draft)
+        elif suffix == ".gpx":
+            write_outlines([f"{row.id} {100 * row.level:g} %" for row in fields.itertuples()], shapes, draft)
         else:
             copy_layers(Path(out).expanduser(), draft)
             batch = pa.RecordBatch.from_pandas(fields, preserve_index=False)

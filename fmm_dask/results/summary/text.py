@@ -92,7 +92,11 @@ def _still(animal: dict[str, Any]) -> str:
 
 def _last_fix(animal: dict[str, Any]) -> str:
     fix = animal["last_fix"]
-    place = f"lon {fix['lon']:.5f}, lat {fix['lat']:.5f}" if "lon" in fix else f"x {fix['x']:.0f}, y {fix['y']:.0f}"
+    place = (
+        f"lon {fix['lon']:.5f}, lat {fix['lat']:.5f}"
+        if "lon" in fix
+        else f"x {fix['x']:.0f}, y {fix['y']:.0f}"
+    )
     text = f"{_minute(fix['timestamp'])} UTC, at {place}."
     return f"{text} {_still(animal)}" if animal["still_since"] else text
 
@@ -133,7 +137,20 @@ def _distance_headings(animals: list[dict[str, Any]]) -> list[str]:
 
 def study_rows(animals: list[dict[str, Any]]) -> list[list[str]]:
     distances = _distance_headings(animals)
-    rows = [["id", "fixes", "days", "last fix", *distances, "most active", "radius km", "error m", "outliers", "trust"]]
+    rows = [
+        [
+            "id",
+            "fixes",
+            "days",
+            "last fix",
+            *distances,
+            "most active",
+            "radius km",
+            "error m",
+            "outliers",
+            "trust",
+        ]
+    ]
     for animal in animals:
         found, outliers = animal["overview"], animal["outliers"]
         km, daily = _km_a_day(found), found["daily_activity"]

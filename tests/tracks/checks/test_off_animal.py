@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from fmm_dask import InputError, check
+from fmm_dask.tracks.checks.off_animal import still_since
+from fmm_dask.tracks.downloads import read_tracks
 
 START, END = "2023-05-14T06:00:00Z", "2023-05-22T13:00:00Z"
 AFTER, FACTORY, OFFICE = "2023-05-22 14:00", (13.5, 52.4), (11.4, 47.3)
@@ -136,3 +138,14 @@ def test_deployments_may_name_every_fix(walk):
     fixes = walk(CollarID="2", individual_id=["Cy"] + [""] * 39)
     fixes.loc[0, "lon"] = np.nan
     assert list(spans(check(fixes, deployments=pd.DataFrame(REFERENCE)))) == ["Cy"]
+
+
+@pytest.mark.parametrize(("days_at_home", "lies_still"), [(3, False), (12, True)])
+def test_a_pet_may_stay_at_home_for_days(still, days_at_home, lies_still):
+    """It is out for half of each day, and then no more."""
+    fixes = still(24 * (10 + days_at_home), START[:10], (10, 46))
+    out = (fixes.index % 24 < 12) & (fixes.index < 240)
+    fixes.loc[out, "lat"] += np.random.default_rng(0).uniform(0.001, 0.003, out.sum())
+    [track] = read_tracks(fixes).tracks
+    assert still_since(track) == (track.times[228] if lies_still else None)
+    assert bool(check(fixes)["warnings"]) == lies_still
