@@ -46,6 +46,7 @@ nav:
       - barriers.md
       - covariates.md
       - habitat.md
+      - selection.md
       - report.md
       - clusters.md
   - Reference:

@@ -150,7 +150,7 @@ def test_neighbours_are_used_only_where_they_remove_much_of_the_error():
     rng, groups = np.random.default_rng(0), np.arange(400) % 2
     leaning = rng.normal(size=(400, 1, 2)) * np.where(groups, 0.95, 0.4)[:, None, None]
     paths = leaning + rng.normal(size=(400, 200, 2)) * np.where(groups, 0.3, 0.92)[:, None, None]
-    found = weighting.positions(paths, np.zeros((400, 2)), np.ones(400), groups, rng)
+    found = weighting.positions(paths, np.zeros((400, 2)), np.ones(400), groups, rng, 0.5)
     np.testing.assert_array_equal(found[1::2], paths[1::2])
     assert found[::2].mean(1).std() < 0.1 and found[::2].std(1).mean() == pytest.approx(1, abs=0.05)
 

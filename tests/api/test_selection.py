@@ -71,6 +71,17 @@ def test_groups_differ(run, rasters, on):
     assert found.sd_lower["wood", "all"] > found.sd["height", "all"]
 
 
+def test_the_states_share_out_the_time_in_each_habitat(run, rasters, on):
+    def points_and_share(**state):
+        found = run.habitat(rasters[0], id="a00", **state, **on).query("state == 'all' and `class` == 1")
+        return found.points.item(), found.share.item()
+
+    points, shares = np.array([points_and_share(state=name) for name in ("rest", "local", "travel")]).T
+    whole = points_and_share()
+    assert points.max() < whole[0] <= points.sum()
+    assert np.nansum(points * shares) / points.sum() == pytest.approx(whole[1], abs=0.05)
+
+
 def test_a_map_for_each_period_follows_the_coefficient(run, rasters, landscape, on, tmp_path):
     found = run.selection(rasters[0], id="a00", periods="month", out=tmp_path / "use.tif", **on)
     with rasterio.open(tmp_path / "use.tif") as file:

@@ -27,6 +27,9 @@ from fmm_dask.model.seeds import Stream
 if TYPE_CHECKING:
     import pandas as pd
 
+# A path that leaves under this share of the error's variance, as a dense Argos track's does, says more of a
+# share than the fixes themselves do.
+_SHARP_PATH = 0.5
 _LIMITS = np.array([0.025, 0.975])
 _QUANTILES = (np.arange(200) + 0.5) / 200
 _UNKNOWN = np.full(3, np.nan)
@@ -70,6 +73,11 @@ def _weights(subject: Subject) -> np.ndarray:
     return widths * counted[subject.clock.scaled(fixes).searchsorted(subject.probes).clip(1) - 1]
 
 
+def _in_gaps(subject: Subject) -> float:
+    """The share of the time that no fix stands for."""
+    return max(1 - sample.sample_of(subject).weights.sum() / subject.once(_weights).sum(), 0.0)
+
+
 def _count(subject: Subject) -> int:
     subject.once(_weights)
     return sample.draw_count(subject)
@@ -77,18 +85,15 @@ def _count(subject: Subject) -> int:
 
 def _states_at(subject: Subject, draws: Draws, times: np.ndarray) -> np.ndarray:
     """(draw, state, time) in the order of `STATES`."""
-    edges = bouts.edges_of(subject)
-    resting = bouts.at_rest(subject, draws)[
-        :, (edges.searchsorted(times, side="right") - 1).clip(max=len(edges) - 2)
-    ]
+    cells = bouts.edges_of(subject)[1:-1].searchsorted(times, side="right")
+    resting = bouts.at_rest(subject, draws)[:, cells]
     return np.stack([np.ones_like(resting), resting, ~resting], axis=1)
 
 
 def _states(subject: Subject, draws: Draws) -> np.ndarray:
     """(draw, state, fix) how far each fix of the sample counts."""
-    return (
-        _states_at(subject, draws, sample.sample_of(subject).times) * sample.in_state(subject, draws)[:, None]
-    )
+    states = _states_at(subject, draws, sample.sample_of(subject).times)
+    return states * sample.in_state(subject, draws)[:, None]
 
 
 def _at_fixes(subject: Subject, draws: Draws) -> list[Tally]:
@@ -128,9 +133,9 @@ def _found(subject: Subject) -> list[_Found]:
     own, states = subject.option("layers"), subject[_STATES]
     if states is None or not states.any():
         return [_Found([Use({}, 0.0)] * len(STATES), np.zeros((len(STATES), 3), int))] * len(own)
-    weights, xy = sample.sample_of(subject).weights, sample.positions(subject)
+    weights, xy = sample.sample_of(subject).weights, sample.positions(subject, _SHARP_PATH)
     times = weights[:, None] * states.transpose(1, 2, 0)
-    in_gaps = max(1 - weights.sum() / subject.once(_weights).sum(), 0.0)
+    in_gaps = _in_gaps(subject)
     around, found = use.neighbourhoods(xy, subject.generator(Stream.HABITAT, 2)), []
     barred = np.zeros(xy.shape[:2], bool)
     if subject.barrier is not None:
@@ -180,7 +185,7 @@ def _rows(study: Study, layer: Layer, animals: Sequence[_Found]) -> Values:
     for subject, found in zip(study.subjects, animals, strict=True):
         for state, name in enumerate(STATES):
             counts = {one.name: n for one, n in zip(_COUNTS, found.points[state], strict=True)}
-            for key in sorted(keys, key=lambda key: key or 0):
+            for key in sorted(keys or layer.classes, key=lambda key: key or 0):
                 row: Values = {"id": subject.id, "raster": layer.name, "state": name}
                 row["at_fixes"] = _mean(found.at_fixes, key, state)
                 rows.append(row | _amounts(found, key, found.uses[state].of(key)) | counts)
@@ -212,7 +217,7 @@ def _notices(subject: Subject) -> Iterator[Notice]:
         yield from without_values(f"drawn positions{of}", found.points[0], LEFT_OUT)
         if found.available is not None:
             yield from without_values(f"points in its home range{of}", found.available.points[0], LEFT_OUT)
-    if (share := np.average(subject.in_gaps, weights=subject.once(_weights))) > NOTABLE_GAP_SHARE:
+    if (share := _in_gaps(subject)) > NOTABLE_GAP_SHARE:
         yield Notice(
             "long gaps",
             "{percent:.0f} % of the time lies in long gaps, where its habitat is taken to be as at other "

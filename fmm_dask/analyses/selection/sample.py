@@ -7,6 +7,7 @@ import numpy as np
 from fmm_dask.analyses import home_range
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.options import FEWEST_SAMPLES, samples
+from fmm_dask.analyses.base.period import holds
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.selection import weighting
 from fmm_dask.model.observation.stated import spread
@@ -38,7 +39,8 @@ def _sample(subject: Subject) -> Sample:
         reach = reach * (np.diff(track.times[fixes]) <= longest)
     around = np.column_stack([-np.append(0, reach), np.append(reach, 0)])
     stood_for = np.diff(subject.elapsed((times[:, None] + around).ravel()))[::2]
-    kept, weights = weighting.thinned(stood_for * subject.fixes[fixes], _MOST_FIXES)
+    in_period = holds(subject.spans, times, subject.period.closed)  # in any state: each draw decides that
+    kept, weights = weighting.thinned(stood_for * in_period, _MOST_FIXES)
     return Sample(fixes[kept], times[kept], weights, (times[:, None] + _MOMENT * around)[kept])
 
 
@@ -56,9 +58,9 @@ def draw_count(subject: Subject) -> int:
 def in_state(subject: Subject, draws: Draws) -> np.ndarray:
     """(draw, fix) how far each fix is in the state asked for; 1 if none is."""
     edges = sample_of(subject).moments.ravel()
-    counted = np.broadcast_to(subject.shares(edges, draws), (len(draws.paths), len(edges) - 1))[:, ::2]
-    in_period = subject.shares(edges)[..., ::2]
-    return counted / np.where(in_period > 0, in_period, 1)
+    in_period = np.diff(subject.elapsed(edges))
+    counted = subject.shares(edges, draws) * np.diff(edges) / np.where(in_period > 0, in_period, 1)
+    return np.broadcast_to(counted, (len(draws.paths), len(in_period)))[:, ::2]
 
 
 def _drawn(subject: Subject, draws: Draws) -> np.ndarray:
@@ -68,12 +70,12 @@ def _drawn(subject: Subject, draws: Draws) -> np.ndarray:
 DRAWN = Statistic(_drawn, count=draw_count, read_as=5_000)  # (draw, fix, 2)
 
 
-def positions(subject: Subject) -> np.ndarray:
-    """(fix, draw, 2) where the animal may have been at the sample's fixes."""
+def positions(subject: Subject, keep_under: float = 0.0) -> np.ndarray:
+    """(fix, draw, 2) where the animal may have been at the sample's fixes, by `weighting.positions`."""
     track, fixes, drawn = subject.track, sample_of(subject).fixes, subject[DRAWN].swapaxes(0, 1)
     groups = np.char.add(track.sensor[fixes].astype(str), track.quality[fixes].astype(str))
     stated, rng = spread(track.error_covariance[fixes]), subject.generator(Stream.SELECTION)
-    xy = weighting.positions(drawn, track.xy[fixes], stated, groups, rng)
+    xy = weighting.positions(drawn, track.xy[fixes], stated, groups, rng, keep_under)
     if subject.barrier is not None:
         barred = subject.barrier.covers(xy.reshape(-1, 2)).reshape(xy.shape[:2])
         xy[barred] = drawn[barred]

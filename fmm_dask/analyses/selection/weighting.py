@@ -4,8 +4,6 @@ import numpy as np
 
 _FEWEST_RECURRENCES = 10  # a wait that comes so often belongs to the schedule, as a pause at night does
 _LONG_GAP = 3.5  # times the median wait
-# A fix's neighbours are used once they take away this share of its error's variance.
-_MUCH_OF_THE_ERROR = 0.5
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -34,21 +32,25 @@ def thinned(weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def positions(
-    drawn: np.ndarray, fixes: np.ndarray, stated: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+    drawn: np.ndarray,
+    fixes: np.ndarray,
+    stated: np.ndarray,
+    groups: np.ndarray,
+    rng: np.random.Generator,
+    keep_under: float = 0.0,
 ) -> np.ndarray:
     """(fix, draw, 2) where the animal may have been at each fix, if nothing were known of its habitat.
 
     A drawn path leans towards the neighbouring fixes, which lie in good habitat too, and to count that again
     would overstate selection. So each fix keeps its own place, and takes the drawn errors of others in its
-    group, scaled by their `stated` sds. Only where neighbours are close enough to remove much of the error,
-    as on a dense Argos track, are the `drawn` positions kept.
+    group, scaled by their `stated` sds. A group keeps its `drawn` positions only if their variance is under
+    the share `keep_under` of its error's.
     """
     errors, found = (drawn - fixes[:, None]) / stated[:, None, None], drawn.copy()
     for group in np.unique(groups):
         own = np.flatnonzero(groups == group)
-        if errors[own].var(1).mean() > (1 - _MUCH_OF_THE_ERROR) * np.mean(errors[own] ** 2):
+        if errors[own].var(1).mean() >= keep_under * np.mean(errors[own] ** 2):
             others = rng.permuted(own[:, None].repeat(drawn.shape[1], 1), axis=0)
-            found[own] = (
-                fixes[own, None] + errors[others, np.arange(drawn.shape[1])] * stated[own, None, None]
-            )
+            taken = errors[others, np.arange(drawn.shape[1])]
+            found[own] = fixes[own, None] + taken * stated[own, None, None]
     return found
