@@ -72,14 +72,14 @@ def test_groups_differ(run, rasters, on):
 
 
 def test_the_states_share_out_the_time_in_each_habitat(run, rasters, on):
-    def points_and_share(**state):
-        found = run.habitat(rasters[0], id="a00", **state, **on).query("state == 'all' and `class` == 1")
-        return found.points.item(), found.share.item()
+    def points(**state):
+        """In all, and in the wood. A state that the animal was never in has one empty row."""
+        found = run.habitat(rasters[0], id="a00", **state, **on).query("state == 'all'")
+        return [max(found.points, default=0), (found.points * found.share)[found["class"] == 1].sum()]
 
-    points, shares = np.array([points_and_share(state=name) for name in ("rest", "local", "travel")]).T
-    whole = points_and_share()
-    assert points.max() < whole[0] <= points.sum()
-    assert np.nansum(points * shares) / points.sum() == pytest.approx(whole[1], abs=0.05)
+    parts, whole = np.array([points(state=name) for name in ("rest", "local", "travel")], float), points()
+    assert parts[:, 0].max() < whole[0] == parts[:, 0].sum()
+    assert parts[:, 1].sum() == pytest.approx(whole[1], rel=0.1)
 
 
 def test_a_map_for_each_period_follows_the_coefficient(run, rasters, landscape, on, tmp_path):

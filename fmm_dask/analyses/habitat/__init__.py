@@ -92,7 +92,7 @@ def _states_at(subject: Subject, draws: Draws, times: np.ndarray) -> np.ndarray:
 
 def _states(subject: Subject, draws: Draws) -> np.ndarray:
     """(draw, state, fix) how far each fix of the sample counts."""
-    states = _states_at(subject, draws, sample.sample_of(subject).times)
+    states = _states_at(subject, draws, sample.sample_of(subject).moments.mean(1))
     return states * sample.in_state(subject, draws)[:, None]
 
 

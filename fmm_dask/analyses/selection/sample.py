@@ -16,7 +16,7 @@ from fmm_dask.model.seeds import Stream
 _MOST_FIXES = 10_000
 _USUAL_DRAWS = 200
 _USUAL_POSITIONS, _MOST_POSITIONS = 400_000, 1_000_000  # fixes times draws; the model holds them all at once
-_MOMENT = 0.125  # of a fix's reach: the time about it in which its state is judged
+_MOMENT = 0.125  # of a fix's reach: the time in which its state is judged
 # Slow cosines see the whole of the autocorrelation only if each half wave spans a few crossings of the range.
 _CROSSINGS_PER_COSINE, _FEWEST_COSINES, _MOST_COSINES = 2, 4, 30
 
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     fixes: np.ndarray  # (fix,) their places in the track
     times: np.ndarray  # (fix,) scaled
     weights: np.ndarray  # (fix,) the scaled time of the period that each stands for
-    moments: np.ndarray  # (fix, 2) the ends of a short time about each
+    moments: np.ndarray  # (fix, 2) the ends of a short time after each, or else before it
 
 
 def _sample(subject: Subject) -> Sample:
@@ -41,6 +41,7 @@ def _sample(subject: Subject) -> Sample:
     stood_for = np.diff(subject.elapsed((times[:, None] + around).ravel()))[::2]
     in_period = holds(subject.spans, times, subject.period.closed)  # in any state: each draw decides that
     kept, weights = weighting.thinned(stood_for * in_period, _MOST_FIXES)
+    around[around[:, 1] > 0, 0] = 0
     return Sample(fixes[kept], times[kept], weights, (times[:, None] + _MOMENT * around)[kept])
 
 
