@@ -81,7 +81,6 @@ def _row(subject: Subject) -> Values:
     days, daily, daily_path = _rates(subject, lengths, budget)
     shares = mean_with_limits(budget / budget.sum(1, keepdims=True))
     rests = found.resting & subject.during(middles(found.times[0]))
-    cells = subject.cells
     regions = subject[occurrence.OCCUPANCY].regions
     by_name = zip((*AREAS, *states.SHARES), (*regions.area.T / 1e6, *shares.T), strict=True)
     return dict(by_name) | {
@@ -102,7 +101,7 @@ def _row(subject: Subject) -> Values:
         "net_displacement_km": with_limits(subject[distance.DISPLACEMENTS][:, -1]) / 1000,
         "rests": int(rests.sum()),
         "cell_size_m": regions.grid.size / cell_scale(subject),
-        "gap_share": round(np.average(subject.in_gaps, weights=subject.shares(cells) * np.diff(cells)), 6),
+        "gap_share": round(np.average(subject.in_gaps, weights=subject.expected_durations), 6),
         "path_length_km": path / 1000,
         "path_length_km_per_day": daily_path / 1000,
         "path_speed_m_s": daily_path / 86400,

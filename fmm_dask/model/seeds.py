@@ -31,6 +31,7 @@ class Stream(IntEnum):
     CROSSINGS = 50
     STATES = 47
     MIGRATIONS = 48
+    STATES = 73
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

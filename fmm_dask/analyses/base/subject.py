@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,7 +12,7 @@ import numpy as np
 
 from fmm_dask.analyses.base.draws import Draws, Pilot, Statistic, distinct
 from fmm_dask.analyses.base.options import FEWEST_SAMPLES, USUAL_SAMPLES
-from fmm_dask.analyses.base.period import Period, elapsed, holds, integrals
+from fmm_dask.analyses.base.period import Period, elapsed, holds, integrals, shared
 from fmm_dask.errors import InputError
 from fmm_dask.inference import periods
 from fmm_dask.inference.clock import Clock
@@ -48,12 +48,12 @@ def _of_the_track(make: Callable[["Subject"], Part]) -> "cached_property[Part]":
     """A property that is worked out once, for the whole track, and shared by every view of the animal."""
 
     @wraps(make)
-    def shared(subject: "Subject") -> Part:
+    def kept(subject: "Subject") -> Part:
         if make not in subject._shared:
             subject._shared[make] = make(subject.whole)
         return subject._shared[make]
 
-    return cached_property(shared)
+    return cached_property(kept)
 
 
 class Subject:
@@ -108,6 +108,11 @@ class Subject:
     @property
     def parts(self) -> list["Subject"]:
         return [self.part(number) for number in range(len(self.periods))] or [self]
+
+    @property
+    def in_any_state(self) -> "Subject":
+        """The view of the same period without --state."""
+        return self._copy(periods=tuple(replace(one, state=None) for one in self.periods), _known={})
 
     def once(self, make: Callable[["Subject"], Part]) -> Part:
         """`make(subject)`, kept, so that analyses share what they have in common."""
@@ -227,6 +232,11 @@ class Subject:
         return np.diff(self.elapsed(self.cells))
 
     @property
+    def expected_durations(self) -> np.ndarray:
+        """(cell,) the same, times the probability of any --state."""
+        return self.shares(self.cells) * np.diff(self.cells)
+
+    @property
     def spans(self) -> np.ndarray:
         """(span, 2) the period's, in scaled time."""
         return self.clock.scaled(self.period.spans)
@@ -241,6 +251,14 @@ class Subject:
         if self.period.state is None:
             return inside
         return inside & self.period.state.likeliest[self.state_cells[1][1:-1].searchsorted(times, "right")]
+
+    @property
+    def likely_spans(self) -> np.ndarray:
+        """(span, 2) the instants that are `during` it."""
+        if self.period.state is None or self.period.is_empty:
+            return self.period.spans
+        bounds = np.flatnonzero(np.diff(self.period.state.likeliest, prepend=False, append=False))
+        return shared(self.period.spans, self.clock.utc(self.state_cells[1][bounds]).reshape(-1, 2))
 
     def covering(self, edges: np.ndarray) -> np.ndarray:
         """The places of those scaled edges that bound a step with time in the period."""

@@ -104,8 +104,8 @@ def _overlaps(one: Use, *others: Use) -> list[np.ndarray]:
 
 
 def _together(one: Subject, other: Subject) -> np.ndarray:
-    """(span, 2) the seconds in which both were tracked, within the period."""
-    spans = period.shared(one.period.spans, other.period.spans)
+    """(span, 2) the seconds in which both were tracked, within the period and any state."""
+    spans = period.shared(one.likely_spans, other.likely_spans)
     return (spans - one.option("origin")) / np.timedelta64(1, "s")
 
 

@@ -40,7 +40,7 @@ def _count(subject: Subject) -> int:
 
 
 def _grid(subject: Subject, draws: Draws) -> Grid:
-    paths, durations = draws.at(subject.probes), subject.shares(subject.cells) * np.diff(subject.cells)
+    paths, durations = draws.at(subject.probes), subject.expected_durations
     box = _box(subject) if subject.fixes.any() else paths[0, :1]
     return density.choose_grid(paths, durations, box, maps.cell_size(subject, box))
 

@@ -67,7 +67,7 @@ def _blocks(subject: Subject) -> np.ndarray:
     if subject.period.state is None:
         return after(subject.spans, cuts * np.diff(subject.spans).sum())
     # So that every block holds some of the state.
-    running = np.append(0, np.cumsum(_counted(subject, subject.cells)))
+    running = np.append(0, np.cumsum(subject.expected_durations))
     inner = np.interp(cuts[1:-1] * running[-1], running, subject.cells)
     return np.concatenate([subject.cells[:1], inner, subject.cells[-1:]])
 

@@ -54,7 +54,7 @@ def _grid(subject: Subject, draws: Draws) -> Grid:
     box = box_of(_place(subject)(fixes_of(subject)) if subject.fixes.any() else paths[0])
     if subject.option("cell_size") is None:
         paths = paths.clip(box[0] - _FARTHEST * size, box[1] + _FARTHEST * size)
-    return density.choose_grid(paths, subject.durations, box, size)
+    return density.choose_grid(paths, subject.expected_durations, box, size)
 
 
 def _time_spent(subject: Subject, draws: Draws) -> _Spent:
