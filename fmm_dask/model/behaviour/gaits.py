@@ -52,9 +52,9 @@ class Gaits(NamedTuple):
             -0.5 * ((speed - mean) / sd) ** 2 - math.log(sd)
             for mean, sd in zip(self.mean, self.sd, strict=True)
         )
-        odds = np.nan_to_num(travel - local)
+        odds = np.where(np.isnan(speed), 0, travel - local)
         local, travel = (_wrapped_cauchy(steps.cos_turn, own) for own in self.concentration)
-        half = np.nan_to_num(np.log(travel / local) / 2)
+        half = np.where(np.isnan(steps.cos_turn), 0, np.log(travel / local) / 2)
         odds += half
         odds[:, :-1] += half[:, 1:]
         return odds.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
@@ -72,6 +72,9 @@ def _wrapped_cauchy(cos_turn: np.ndarray, concentration: np.ndarray) -> np.ndarr
     return (1 - concentration**2) / (1 + concentration**2 - 2 * concentration * cos_turn)
 
 
+_LOG_DENSITY = np.log(_wrapped_cauchy(np.cos(_TURNS), _CONCENTRATIONS[:, None]))  # (concentration, turn)
+
+
 def _expectation(log_odds: np.ndarray, leave: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """The probabilities of travel, the chain that they suggest, and the log likelihood over all local."""
     travel, _, transitions, log_likelihood = forward_backward(
@@ -86,16 +89,15 @@ def _maximisation(steps: Steps, travel: np.ndarray) -> tuple[Gaits, float]:
     moving, turning = ~np.isnan(steps.log_speed), ~np.isnan(steps.cos_turn)
     speeds = steps.log_speed[moving]
     turns = np.round(np.arccos(steps.cos_turn[turning]) / _TURNS[1]).astype(int)
-    table = np.log(_wrapped_cauchy(np.cos(_TURNS), _CONCENTRATIONS[:, None]))
     found = []
     for share in (1 - travel + 1e-9, travel + 1e-9):
         mean = np.average(speeds, weights=share[moving])
         sd = max(math.sqrt(np.average((speeds - mean) ** 2, weights=share[moving])), _LEAST_SD)
         about_turns = (share + np.roll(share, 1, axis=1))[turning]
-        found.append((mean, sd, np.argmax(table @ np.bincount(turns, about_turns, len(_TURNS)))))
+        found.append((mean, sd, np.argmax(_LOG_DENSITY @ np.bincount(turns, about_turns, len(_TURNS)))))
     means, sds, best = map(np.array, zip(*found, strict=True))
     of_speeds = -0.5 * ((speeds - means[0]) / sds[0]) ** 2 - np.log(sds[0])
-    return Gaits(means, sds, _CONCENTRATIONS[best]), table[best[0], turns].sum() + of_speeds.sum()
+    return Gaits(means, sds, _CONCENTRATIONS[best]), _LOG_DENSITY[best[0], turns].sum() + of_speeds.sum()
 
 
 def _baum_welch(steps: Steps, travel: np.ndarray) -> tuple[float, Gaits]:

@@ -41,14 +41,13 @@ def least_step(error: float) -> float:
 def rest_step(steps: np.ndarray, error: float) -> float:
     """The metres that part rest from movement: the trough after the shortest steps, if those go nowhere."""
     from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import find_peaks
 
     least = least_step(error)
     most = max(least, min(_LONGEST_STEP, _SHARE_OF_FAST_STEP * np.quantile(steps, FAST_QUANTILE)))
     counts = np.bincount((np.log1p(steps / error) / _BIN).astype(int), minlength=1)
     density = gaussian_filter1d(np.append(counts, np.zeros(20)), _BANDWIDTH / _BIN)
     lengths = error * np.expm1(_BIN * (np.arange(len(density)) + 0.5))
-    peak = find_peaks(np.append(0, density), prominence=_SLIGHT * density.max())[0][0] - 1
+    peak = np.argmax((np.diff(density) < 0) & (density[:-1] > _SLIGHT * density.max()))
     if lengths[peak] > max(least, min(_SHUFFLE, most)):
         return error
     is_trough = (np.diff(density) > 0) | (density[:-1] < _SLIGHT * density[peak])

@@ -15,7 +15,7 @@ from fmm_dask.model.schedule import middles
 from fmm_dask.store.stored_run import StoredAnimal, StoredRun
 
 # The animals to learn from. Every worker reads them, even for one --id, so they have to be few.
-_MOST_ANIMALS, _FEWEST_ANIMALS, _AMPLE_FIXES = 16, 3, 40_000
+_MOST_ANIMALS, _FEWEST_ANIMALS, _AMPLE_FIXES = 8, 3, 12_000
 _SHORTEST_REST = 180.0  # seconds; a briefer halt, such as a bird's hover, is part of the movement
 _STEPS_IN_RADIUS, _LEAST_RADIUS = 2.0, 100.0
 _LONGEST_WAIT = 1.75  # in strides, between the fixes about a step that they show
