@@ -29,7 +29,6 @@ class Stream(IntEnum):
     OCCURRENCE = 35
     SELECTION = 47
     CROSSINGS = 50
-    STATES = 47
     MIGRATIONS = 48
     STATES = 73
 
