@@ -33,6 +33,7 @@ nav:
       - input.md
       - output.md
       - Derived quantities: derived.md
+      - behaviour.md
       - periods.md
       - home-range.md
       - population.md

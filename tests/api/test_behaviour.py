@@ -121,7 +121,11 @@ def test_what_it_prints_is_a_file_of_periods(run, rows, tmp_path, on):
 
 @pytest.mark.parametrize(
     ("name", "state", "said"),
-    [("table", "feeding", "rest, local or travel"), ("bouts", "local", "no meaning")],
+    [
+        ("table", "feeding", "rest, local or travel"),
+        ("bouts", "local", "no meaning"),
+        ("trips", "rest", "journey"),
+    ],
 )
 def test_a_state_without_meaning_is_refused(run, name, state, said):
     with pytest.raises(fmm_dask.InputError, match=said):

@@ -11,6 +11,7 @@ from fmm_dask.analyses.base.draws import Statistic
 from fmm_dask.analyses.base.notices import Notice, by_period
 from fmm_dask.analyses.base.options import OF_TIME, POPULATION, SAMPLES, SEED, Option
 from fmm_dask.analyses.base.subject import Study, Subject
+from fmm_dask.model.behaviour import STATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +35,12 @@ class Purpose(Enum):
     PAPER = "Get the numbers and figures of a paper"
     TESTING = "Test the method"
     OTHER = "Other commands"
+
+
+# For the `refused_states` of an analysis of whole journeys.
+OF_JOURNEYS = dict.fromkeys(
+    STATES, "A journey passes through several states. Give its table as --periods to `time-budget`."
+)
 
 
 def _no_notices(subject: Subject) -> Iterable[Notice]:

@@ -12,7 +12,7 @@ import numpy as np
 from fmm_dask.analyses.base import charts, events
 from fmm_dask.analyses.base.charts import KILOMETRE, Chart, Mark
 from fmm_dask.analyses.base.columns import SPAN, Values
-from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
+from fmm_dask.analyses.base.declaration import OF_JOURNEYS, Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.events import Drawn
 from fmm_dask.analyses.base.notices import Notice
@@ -173,6 +173,7 @@ register(
         "A .geojson, .gpkg or .gpx gets each move's origin, stopovers and destination.",
         {Output.TABLE: _TABLE, Output.POINTS: _PLACES},
         purpose=Purpose.WHERE,
+        refused_states=OF_JOURNEYS,
         example="--out migrations.csv",
         chart=_chart,
     )
@@ -183,6 +184,7 @@ register(
         "List the places where each migration paused.",
         {Output.POINTS: replace(_PLACES, of_animal=_stopovers)},
         purpose=Purpose.WHERE,
+        refused_states=OF_JOURNEYS,
         example="--out stopovers.gpkg",
     )
 )

@@ -10,7 +10,7 @@ from fmm_dask.analyses import path_length
 from fmm_dask.analyses.base import charts, events
 from fmm_dask.analyses.base.charts import KILOMETRE, Chart, Mark
 from fmm_dask.analyses.base.columns import SPAN, Values, positions
-from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
+from fmm_dask.analyses.base.declaration import OF_JOURNEYS, Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic, usual_count
 from fmm_dask.analyses.base.events import Drawn
 from fmm_dask.analyses.base.notices import Notice
@@ -181,6 +181,7 @@ register(
         {Output.POINTS: Answer(_rows, (_WITH_VELOCITY, _WITHOUT), declared.COLUMNS, _notices, dated=SPAN)},
         declared.OPTIONS,
         purpose=Purpose.WHERE,
+        refused_states=OF_JOURNEYS,
         example="--radius 1000 --min-duration 1h --out trips.csv",
         chart=_chart,
         prepare=_prepare,

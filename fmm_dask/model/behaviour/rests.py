@@ -22,7 +22,8 @@ _SHARE_OF_FAST_STEP = 0.15  # the same limit for an animal that moves on a small
 FAST_QUANTILE = 0.95
 _BIN, _BANDWIDTH = 0.1, 0.3  # of the density of log steps
 _SLIGHT = 0.05  # of a peak's height
-_BY_CHANCE, _LASTING = 0.05, 3.0  # a share of the time; and the windows in one rest
+# Without a lasting rest the fit may overstate the error, and then takes many short steps for brief rests.
+_BY_CHANCE, _LASTING = 0.15, 3.0  # a share of the time; and the windows in one rest
 
 
 class Criterion(NamedTuple):
