@@ -62,7 +62,7 @@ def _chart(subject: Subject, table: "pd.DataFrame") -> list[Chart]:
         Mark("band", periods, limits[number : number + 2], state.capitalize(), colour)
         for number, (state, colour) in enumerate(zip(STATES, _COLOURS, strict=True))
     ]
-    return [Chart("behaviour", charts.DATE, "Probability (model-labelled)", marks, (0, 1))]
+    return [Chart("behaviour", charts.DATE, "Model-labelled probability", marks, (0, 1))]
 
 
 register(

@@ -6,6 +6,7 @@ A step has half of the evidence of the turn at each of its ends. A step at rest 
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ import numpy as np
 from fmm_dask.model.behaviour.recursions import forward_backward
 
 _FEWEST_STEPS = 20  # fewer cannot show two gaits
-_LAGS = (1, 2, 4, 8)
-_FIRM, _NOTABLE = 3.0, 0.1  # an autocorrelation's least size: in standard errors, and in itself
+# By lag, the standard errors that an autocorrelation must reach. Sparse fixes can show only the first.
+_LAGS = {1: 2.3, 2: 3.0, 4: 3.0, 8: 3.0}
+_NOTABLE = 0.1  # and its least size
 _STRAIGHT = 0.4  # the mean cosine of the turns above which an only gait is called travel
 _CONCENTRATIONS = np.linspace(0, 0.97, 98)  # more would let one slight bend end a bout of travel
 _TURNS = np.linspace(0, np.pi, 181)
@@ -31,6 +33,10 @@ class Steps(NamedTuple):
     log_speed: np.ndarray
     cos_turn: np.ndarray
     velocity: np.ndarray  # complex
+
+    @classmethod
+    def joined(cls, parts: Iterable["Steps"]) -> "Steps":
+        return cls(*map(np.hstack, zip(*parts, strict=True)))
 
     def only(self, kept: np.ndarray) -> "Steps":
         return Steps(*(np.where(kept, own, np.nan) for own in self))
@@ -120,25 +126,34 @@ def _autocorrelation(values: np.ndarray, lag: int) -> tuple[float, int]:
     return (np.vdot(early, late) / spread if spread else 0.0), both.sum() // len(values)
 
 
-def has_two_gaits(steps: Steps) -> bool:
+def _centred(groups: list[np.ndarray]) -> np.ndarray:
+    return np.hstack([own - np.nansum(own) / max((~np.isnan(own)).sum(), 1) for own in groups])
+
+
+def has_two_gaits(*groups: Steps) -> bool:
     """Whether speed, or the sharpness of the turns, persists for longer than momentum explains.
 
     A better fit proves nothing: two components fit any skewed speeds better than one. But one Gaussian
     velocity with autocorrelation r gives its log speed that of Li2(r^2) / Li2(1), and states give it more.
+    What differs only between the `groups` does not count.
     """
     from scipy.special import spence
 
+    steps = Steps.joined(groups)
     if (~np.isnan(steps.cos_turn)).sum(1).mean() < _FEWEST_STEPS:
         return False
+    speeds = _centred([own.log_speed for own in groups])
+    sharpness = _centred([np.sqrt(1 - own.cos_turn) for own in groups])
     # Neighbouring turns share a step, so theirs is set beside the momentum at one lag less.
-    for values, shared in (steps.log_speed, 0), (np.sqrt(1 - steps.cos_turn), 1):
-        centred = values - np.nanmean(values)
-        for lag in _LAGS:
+    for centred, shared in (speeds, 0), (sharpness, 1):
+        variance = 1.0  # of an autocorrelation, times its pairs, by Bartlett's formula
+        for lag, firm in _LAGS.items():
             momentum = min(abs(_autocorrelation(steps.velocity, lag)[0]), 1)
             found, pairs = _autocorrelation(centred, lag + shared)
             excess = found - spence(1 - momentum**2) / spence(0)
-            if pairs >= _FEWEST_STEPS and excess > max(_NOTABLE, _FIRM / math.sqrt(pairs)):
+            if pairs >= _FEWEST_STEPS and excess > max(_NOTABLE, firm * math.sqrt(variance / pairs)):
                 return True
+            variance += 2 * found**2
     return False
 
 

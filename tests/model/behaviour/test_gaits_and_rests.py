@@ -61,7 +61,13 @@ def test_momentum_is_no_second_gait(momentum):
     assert gaits.is_straight(steps) == (momentum > 0)
 
 
-def test_nor_are_skewed_speeds():
+def test_animals_that_differ_only_from_each_other_do_not_switch():
+    slow, fast = (switching([speed] * 2, [0.7] * 2)[1] for speed in (1, 4))
+    assert gaits.has_two_gaits(gaits.Steps.joined([slow, fast]))
+    assert not gaits.has_two_gaits(slow, fast)
+
+
+def test_skewed_speeds_are_no_second_gait():
     rng = np.random.default_rng(0)
     assert not gaits.has_two_gaits(steps_of(rng.gamma(1, 1, 3000), rng.vonmises(0, 3, 3000)))
 

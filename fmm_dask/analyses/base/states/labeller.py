@@ -65,7 +65,10 @@ class Labeller:
     def chain(self) -> np.ndarray | bool:
         if isinstance(self.meaning.gaits, bool):
             return self.meaning.gaits
-        return gaits.fit_chain(self.meaning.gaits, self.meaning.seen_steps(self.sketch))
+        steps = self.meaning.seen_steps(self.sketch)
+        if self.meaning.switches or gaits.has_two_gaits(steps):
+            return gaits.fit_chain(self.meaning.gaits, steps)
+        return bool(self.meaning.gaits.log_odds(steps).sum() > 0)
 
     def labels(self, sketch: Sketch, rng: np.random.Generator) -> Labels:
         resting = sketch.at_rest(self.criterion) & self.ever_rests

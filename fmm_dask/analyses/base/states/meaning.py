@@ -28,6 +28,7 @@ class Meaning(NamedTuple):
     error: float
     rest: Criterion  # with a window in seconds
     gaits: Gaits | bool = True  # or, if the run shows but one, whether that is travel
+    switches: bool = False  # whether the gaits differ within animals, and not only between them
 
     def criterion(self, error: float) -> Criterion:
         """For an animal with this error. Coarser fixes than the others' cannot show as short a step."""
@@ -58,9 +59,11 @@ def learn(sketches: list[Sketch]) -> Meaning:
     window = max(stride, min(_SHORTEST_REST, widest))
     displacements = np.concatenate([sketch.displacements(window).ravel() for _, sketch in clear])
     meaning = Meaning(stride, error, Criterion(window, rests.rest_step(displacements, error)))
-    steps = Steps(*map(np.hstack, zip(*(meaning.seen_steps(sketch) for _, sketch in clear), strict=True)))
-    found = gaits.fit_gaits(steps) if gaits.has_two_gaits(steps) else gaits.is_straight(steps)
-    return meaning._replace(gaits=found)
+    each = [meaning.seen_steps(sketch) for _, sketch in clear]
+    steps, switches = Steps.joined(each), gaits.has_two_gaits(*each)
+    if switches or gaits.has_two_gaits(steps):
+        return meaning._replace(gaits=gaits.fit_gaits(steps), switches=switches)
+    return meaning._replace(gaits=gaits.is_straight(steps))
 
 
 def _panel(animal: StoredAnimal) -> list[StoredAnimal]:
