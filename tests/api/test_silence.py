@@ -10,7 +10,8 @@ import pytest
 import fmm_dask
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.bouts import rows
-from fmm_dask.analyses.bouts.labelling import Bouts, Criterion
+from fmm_dask.analyses.bouts.labelling import Bouts
+from fmm_dask.model.behaviour.rests import Criterion
 from fmm_dask.results.summary.text import format_summary
 
 LENGTH = ["path_length_km", "path_length_km_lower", "path_length_km_upper"]

@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -108,11 +108,6 @@ class Subject:
     @property
     def parts(self) -> list["Subject"]:
         return [self.part(number) for number in range(len(self.periods))] or [self]
-
-    @property
-    def in_any_state(self) -> "Subject":
-        """The view of the same period without --state."""
-        return self._copy(periods=tuple(replace(one, state=None) for one in self.periods), _known={})
 
     def once(self, make: Callable[["Subject"], Part]) -> Part:
         """`make(subject)`, kept, so that analyses share what they have in common."""

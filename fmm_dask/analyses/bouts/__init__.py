@@ -17,8 +17,7 @@ from fmm_dask.analyses.base.columns import (
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.options import REST_SPEED
-from fmm_dask.analyses.base.states import DRAWN, draw_count, notices
-from fmm_dask.analyses.base.states import terms as criterion
+from fmm_dask.analyses.base.states import DRAWN, draw_count, notices, terms
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.bouts import labelling
 from fmm_dask.analyses.bouts.labelling import Bouts
@@ -72,7 +71,7 @@ _PLACES = Statistic(_offsets, _places, draw_count)
 
 def bouts(subject: Subject) -> Bouts:
     fix_edges, edges = subject.state_cells
-    return labelling.find_bouts(subject[DRAWN] == REST, edges, fix_edges, subject[criterion].criterion)
+    return labelling.find_bouts(subject[DRAWN] == REST, edges, fix_edges, subject[terms].criterion)
 
 
 def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:

@@ -13,6 +13,8 @@ from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose
 from fmm_dask.analyses.base.draws import Draws, Statistic
 from fmm_dask.analyses.base.notices import Notice
 from fmm_dask.analyses.base.options import REST_SPEED, Option, duration
+from fmm_dask.analyses.base.states import notices as of_the_states
+from fmm_dask.analyses.base.states import terms
 from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.habitat import offer, tallies, use
 from fmm_dask.analyses.habitat.tallies import STATES, Tally
@@ -110,8 +112,8 @@ def _joined(subject: Subject, parts: list[list[Tally]]) -> list[Tally]:
     return [tallies.joined(list(own)) for own in zip(*parts, strict=True)]
 
 
-_STATES = Statistic(_states, count=_count, pilots=(bouts.criterion,))
-_AT_FIXES = Statistic(_at_fixes, _joined, _count, pilots=(bouts.criterion,))
+_STATES = Statistic(_states, count=_count, pilots=(terms,))
+_AT_FIXES = Statistic(_at_fixes, _joined, _count, pilots=(terms,))
 
 
 def _offers(
@@ -224,7 +226,7 @@ def _notices(subject: Subject) -> Iterator[Notice]:
             "times. --max-gap leaves those out.",
             percent=100 * share,
         )
-    yield from bouts.notices(subject)
+    yield from of_the_states(subject)
     if results[0].available is None:
         yield Notice("not resident", "It is not resident, so it has no home range to say what is available.")
 
