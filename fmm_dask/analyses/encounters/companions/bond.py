@@ -12,10 +12,10 @@ _PRIORS = {
     "spacing": (10.0, 1.0),  # the usual one, in metres per axis
     "spread": (0.4, 0.6),  # the sd of the log of the spacing, from one time to another
     "looseness": (0.03, 2.5),  # the odds of a spacing from anywhere on the ladder
-    "memory": (2.0, 2.0),
+    "memory": (2.0, 2.0),  # beyond one step, since a shorter one could not be told from noise
     "noise_factor": (1.0, 1.0),
-    "steadiness": (0.5, 2.0),  # as odds
-    "tails": (0.15, 1.5),  # the odds of the noise's wider components
+    "steadiness": (1.0, 3.0),  # as odds
+    "tails": (0.1, 2.0),  # the odds of the noise's wider components
     "change_rate": (0.1, 1.5),
     "join_rate": (0.05, 1.5),
     "part_rate": (0.02, 2.0),
@@ -54,6 +54,7 @@ class Bond(NamedTuple):
         usual = np.exp(-0.5 * (squares - squares.min()))
         weights = usual / usual.sum() + values.pop("looseness") / len(spacings)
         shares = np.append(1, values.pop("tails") * _TAILS)
+        values["memory"] += 1
         values["steadiness"] /= 1 + values["steadiness"]
         return cls(spacings, weights / weights.sum(), shares / shares.sum(), **values)
 

@@ -13,7 +13,7 @@ APART = -1  # a knot's hidden state; the others are the rungs of the ladder of s
 HELD, RESPACED, BROKEN = 0, 1, 2  # a knot's link: what became of a spell together since the knot before
 
 # An animal's place between its fixes has heavy tails: it may have made a trip that its own fixes missed.
-_WIDENING = np.array([1.0, 4.0, 25.0])
+_WIDENING = np.array([1.0, 4.0, 36.0])  # of the variance, in each component of the noise
 _WINDOW = 21  # knots, over which an animal's range is taken to stay put
 _LEAST_VARIANCE = 1e-4  # a centimetre, squared
 
@@ -90,8 +90,9 @@ def difference(
     squares = ((apart - centres) ** 2).sum(-1)
     usual = np.median(squares, axis=0) / (2 * math.log(2)) + _LEAST_VARIANCE
     errors = np.minimum(usual[::2], error)
-    between = np.outer(usual[::2] - errors, _WIDENING)
-    between[:, 1:] = np.maximum(between[:, 1:], (squares.mean(0)[::2] / 2 - errors)[:, None])
+    # Rare trips show in the draws' mean square, and not in their median.
+    wide = np.maximum(usual[::2] - errors, (squares.mean(0)[::2] / 2 - errors) / _WIDENING[1])
+    between = np.column_stack([usual[::2] - errors, wide, wide]) * _WIDENING
     unseen = _unseen(seconds, fixes)
     steady = unseen * between[:, 0].sum() / (unseen.sum() or 1)
 
