@@ -25,7 +25,7 @@ _DECISIVE = 100.0  # Jeffreys' Bayes factor. Fixes that cannot tell must not giv
 _CLOSEST, _RUNG = 2.5, 2.0  # the ladder's foot in metres, and the factor between its rungs
 _STRAYS = 4.0  # at a spacing of so many times the paths' uncertainty, independent draws serve as well
 _ACTIVE = 0.8  # the quantile of the steps that stands for an animal on the move
-_SCREENED, _PARTICLES, _MOST_ROUNDS = 200, 400, 8
+_SCREENED, _PARTICLES, _MOST_ROUNDS = 200, 400, 12
 _TEMPERED, _ENOUGH = 0.2, 0.1  # the effective share of the particles, to fit a proposal to and to stop at
 _COOLING = 0.8
 _WIDER = 1.5  # a proposal's variance over its target's
@@ -45,11 +45,12 @@ class Bond(NamedTuple):
 
     @classmethod
     def at(cls, spacings: np.ndarray, normals: np.ndarray) -> "Bond":
-        """From a standard normal for each of the priors."""
+        """From a standard normal for each of the priors. The ladder shifts to have the usual spacing."""
         values = {
             name: median * math.exp(sd * normal)
             for (name, (median, sd)), normal in zip(_PRIORS.items(), normals, strict=True)
         }
+        spacings = spacings * _RUNG ** math.remainder(math.log(values["spacing"] / _CLOSEST, _RUNG), 1)
         squares = (np.log(spacings / values.pop("spacing")) / values.pop("spread")) ** 2
         usual = np.exp(-0.5 * (squares - squares.min()))
         weights = usual / usual.sum() + values.pop("looseness") / len(spacings)
