@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fmm_dask.api import updating
 from fmm_dask.api.computing import (
     Cluster,
     refuse_leftovers,
@@ -20,6 +19,7 @@ from fmm_dask.errors import InputError
 from fmm_dask.inference.settings import MAX_WARPS, NEEDS_CHAINS, Settings, whole_number
 from fmm_dask.model.kernels.shapes import KERNELS, PAPER_KERNELS, Kernel, as_kernel
 from fmm_dask.results import cautions
+from fmm_dask.store import updating
 from fmm_dask.store.location import Location
 from fmm_dask.store.stored_run import StoredRun
 from fmm_dask.tracks.downloads import read_tracks, sources_of

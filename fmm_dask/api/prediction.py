@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fmm_dask.analyses import forecast as forecasting
 from fmm_dask.analyses.base.subject import Subject
 from fmm_dask.analyses.selection.layers import BAND, of_fill, without_values
-from fmm_dask.api import forecasting
+from fmm_dask.api import searching
 from fmm_dask.api.asking import MOST_ROWS, check_destination, refuse_too_many, systems_of
 from fmm_dask.api.computing import Cluster, warn
 from fmm_dask.api.types import Duration, FilePath, Ids, Instant, Rasters, Times
@@ -263,7 +264,7 @@ def predict(
     if region is not None:
         if not forecast:
             raise InputError("--region is where to search at the end of a forecast. Add --forecast.")
-        forecasting.check_region(stored, animals, region, out)
+        searching.check_region(stored, animals, region, out)
     if samples is not None:
         whole_number("--samples", samples, 1, MOST_ROWS)
     whole_number("--seed", seed, 0, 2**63 - 1)
@@ -282,8 +283,8 @@ def predict(
     ):
         if region is not None:
             times = [request.latest for request in requests]
-            found = compute(forecasting.region_tasks(subjects, times))
-            forecasting.write_regions(subjects, times, found, region)
+            found = compute(searching.region_tasks(subjects, times))
+            searching.write_regions(subjects, times, found, region)
         if samples is None:
             frames = _summaries(compute, spool, requests, subjects, with_error)
         else:
