@@ -46,7 +46,7 @@ def _json(content: dict[str, Any]) -> bytes:
     plain = json.loads(
         json.dumps(content, default=lambda value: value.tolist()), parse_constant=lambda _: None
     )
-    return json.dumps(plain, indent=1).encode()
+    return json.dumps(plain).encode()  # with an indent, a large root would take seconds
 
 
 def _group(attributes: dict[str, Any]) -> dict[str, Any]:
