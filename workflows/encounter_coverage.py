@@ -1,6 +1,6 @@
 """Do overlaps and contacts match the truth of simulated pairs?
 
-`overlap` estimates pairs of normal ranges from their true positions. `contacts` fits animals that share a
+`overlap` estimates pairs of ranges from their true positions. `contacts` fits animals that share a
 range and whose fixes do not match, and compares them with their true paths. An episode is real if the pair
 was truly within the distance between the lower limit of its start and the upper limit of its end. `herd`
 times a study in which each animal has one neighbour, fitted without chains.
@@ -13,7 +13,7 @@ import click
 import numpy as np
 import pandas as pd
 from helpers.commands import Bench, fit_options, open_bench, workflow
-from helpers.residents import DAYS, START, as_fixes, resident, schedule
+from helpers.residents import DAYS, START, STRETCH, as_fixes, resident, schedule, shaped
 from helpers.tables import print_figures, print_table
 
 from fmm_dask.analyses.encounters import overlap
@@ -22,32 +22,46 @@ from fmm_dask.analyses.home_range.ouf import simulate_paths
 
 SD, ERROR, WITHIN = 500, 10, 100  # metres
 MINUTES, TAU, PHI, INTERVAL = 5 * 1440, 360, 40, 30  # minutes
+OVERLAPS = {  # two shapes, the second's shift and scale, and their true overlap
+    "normal, the same": ("normal", "normal", 0, 1, 1.0),
+    "normal, 2 sds apart": ("normal", "normal", 2, 1, np.exp(-0.5)),
+    "normal, 4 sds apart": ("normal", "normal", 4, 1, np.exp(-2)),
+    "the same shore": ("shore", "shore", 0, 1, 1.0),
+    "a shore, and one just outside": ("shore", "shore", 0, 1.05, 0.62),
+    "a shore, and one well inside": ("shore", "shore", 0, 0.8, 0.0),
+    "a shore, and a range that it surrounds": ("shore", "normal", 0, 0.15, 0.0),
+    "squares that share half": ("square", "square", 0.5, 1, 0.5),
+    "squares that share an edge": ("square", "square", 1, 1, 0.0),
+}
 
 
 def flat(xy: np.ndarray) -> np.ndarray:
     return np.pad(xy, ((0, 0), (0, 1)))
 
 
+def uses_of(shape: str, crossings: float, animals: int, rng: np.random.Generator) -> list[overlap.Use]:
+    uses: list[overlap.Use] = []
+    while len(uses) < animals:
+        times = schedule(300, rng)
+        path = shaped(shape, times, crossings, rng)[None]
+        uses += filter(None, [overlap.use(path, home_range.estimate(path, times, rng), flat, rng)])
+    return uses
+
+
 def overlaps(animals: int, rng: np.random.Generator) -> None:
-    rows = []
-    for crossings in (5, 20, 100):
-        uses = []
-        while len(uses) < animals:
-            times = schedule(300, rng)
-            path = resident(times, crossings, rng)[None]
-            uses += filter(None, [overlap.use(path, home_range.estimate(path, times, rng), flat, rng)])
-        rows.append({"crossings": crossings})
-        for apart in (0, 2, 4, 6):
-            truth, moved = (
-                np.exp(-(apart**2) / 8),
-                [one._replace(centre=one.centre + apart * np.eye(3)[0]) for one in uses],
-            )
-            found, lower, upper = np.array(list(map(overlap.overlap, uses[1:], moved))).T
-            rows[-1][f"true {truth:.2f}"] = (
-                f"{found.mean():.2f} ({np.mean((lower <= truth) & (truth <= upper)):.2f})"
-            )
-    print("The mean estimate, and in brackets the coverage.\n")
-    print_table(pd.DataFrame(rows), None)
+    rows: dict[str, dict] = {name: {"ranges": name, "truth": own[-1]} for name, own in OVERLAPS.items()}
+    for crossings in (20, 100):
+        uses = {shape: uses_of(shape, crossings, animals, rng) for shape in ("normal", "shore", "square")}
+        for name, (first, second, east, scale, truth) in OVERLAPS.items():
+            shift = np.array([east * STRETCH[0], 0, 0])
+            moved = [
+                one._replace(centre=scale * one.centre + shift, axes=scale * one.axes) for one in uses[second]
+            ]
+            found, lower, upper = np.array(list(map(overlap.overlap, uses[first][1:], moved))).T
+            coverage = np.mean((lower.round(2) <= round(truth, 2)) & (round(truth, 2) <= upper.round(2)))
+            rows[name][f"{crossings} crossings"] = f"{found.mean():.2f} ({coverage:.2f})"
+    print("The mean estimate, and in brackets the coverage, to two decimals.\n")
+    print_table(pd.DataFrame(rows.values()), None)
 
 
 def contacts(animals: int, rng: np.random.Generator, bench: Bench) -> None:
@@ -102,12 +116,12 @@ def herd(animals: int, rng: np.random.Generator, bench: Bench) -> None:
 
 @workflow(__doc__)
 @click.argument("check", type=click.Choice(["overlap", "contacts", "herd"]))
-@click.option("--animals", type=int, help="Default: 8 for contacts, and else 200.")
+@click.option("--animals", type=int, help="Default: 30 for overlap, 8 for contacts, and else 200.")
 @fit_options
 def main(check: str, animals: int = 0, **options: object) -> None:
     rng = np.random.default_rng(options.get("seed", 0))
     if check == "overlap":
-        overlaps(animals or 200, rng)
+        overlaps(animals or 30, rng)
         return
     with open_bench(options) as bench:
         if check == "contacts":

@@ -1,14 +1,19 @@
+import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import fmm_dask
 from fmm_dask.analyses.base.subject import Study
 from fmm_dask.analyses.home_range import estimate as home_range
 from fmm_dask.analyses.home_range.ouf import simulate_paths
+from fmm_dask.analyses.parameters import reported_draws
 from fmm_dask.analyses.population import hierarchy as population
 from fmm_dask.analyses.population.pooling import Member, Pools
-from fmm_dask.analyses.population.priors import resampled
+from fmm_dask.analyses.population.priors import resampled, without_prior
+from fmm_dask.api.asking import subjects_of
 
 
 @pytest.mark.parametrize(("areas", "warned"), [([1, 2, 3], False), ([0.001, 2, 3000], True)])
@@ -52,3 +57,12 @@ def test_a_prior_that_every_animal_shares_is_not_counted_again():
         for draws in (logs, flat)
     )
     assert left_in[1] > 1 and taken_out[1] < 1 < taken_out[2] and taken_out[0] == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.parametrize("archive", ["2/refined", "3/excursion"])
+def test_twelve_fixes_do_not_bound_a_range_time_once_its_prior_is_out(archive, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / f"store/runs_by_version/{archive}.zip", tmp_path)
+    [subject] = subjects_of(fmm_dask.open_run(tmp_path)._stored.animals(), {})
+    draws = reported_draws(subject)["tau_hours"]
+    flat = np.log(without_prior(subject, "tau_hours", draws))
+    assert flat.std() > 1.2 * np.nanstd(np.log(draws)) and flat.mean() > np.nanmean(np.log(draws))

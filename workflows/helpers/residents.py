@@ -8,6 +8,7 @@ from fmm_dask.analyses.home_range.ouf import simulate_paths
 
 NORMAL_AREAS = -2 * np.pi * np.log([0.5, 0.05])  # of the 50 % and 95 % regions, at unit variance
 START, DAYS = pd.Timestamp("2024-05-01", tz="UTC"), 60
+STRETCH = np.array([1.25, 0.8])  # of every shape, which keeps its areas
 AT_HOME = 0.6  # of the time, at a nest or den
 _NEST_SD, _SHORE_SD, _RIVER_SD, _RIVER = 0.003, 0.025, 0.04, 10
 _BANDS = 2 * ndtri([0.75, 0.975])  # the widths of a normal's 50 % and 95 % intervals
@@ -77,7 +78,7 @@ def shaped(shape: str, times: np.ndarray, crossings: float, rng: np.random.Gener
     elif shape in ("nest", "den"):
         at_home = np.abs(times - 0.5) < 0.001 if shape == "den" else times * crossings % 1 < AT_HOME
         xy[at_home] = _NEST_SD * rng.standard_normal((at_home.sum(), 2))
-    return xy * [1.25, 0.8]
+    return xy * STRETCH
 
 
 def walk(kind: str, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

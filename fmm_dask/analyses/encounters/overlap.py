@@ -144,7 +144,7 @@ def overlap(one: Use, other: Use) -> np.ndarray:
     replicates = normal_distance(between, turn.T @ one.covariances @ turn, other.covariances)
     # The distance is a sum of squares, whose root is nearly normal.
     of_blocks = (1 - openness) * math.sqrt(variance) / coefficient
-    sd = math.hypot(np.sqrt(replicates).std(), math.sqrt(distance + of_blocks) - math.sqrt(distance))
+    sd = math.hypot(np.sqrt(replicates.clip(0)).std(), math.sqrt(distance + of_blocks) - math.sqrt(distance))
     # The roughness of the two estimates can add as much again, which the upper limit allows for.
     roots = np.sqrt((distance - _by_chance(one, other) * np.array([1, 0.5, 2])).clip(0))
     return np.exp(-((roots + _Z * sd * np.array([0, 1, -1])).clip(0) ** 2))
