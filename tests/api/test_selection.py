@@ -71,7 +71,14 @@ def test_groups_differ(run, rasters, on):
     assert found.sd_lower["wood", "all"] > found.sd["height", "all"]
 
 
-def test_the_states_share_out_the_time_in_each_habitat(run, rasters, on):
+def test_the_states_share_out_the_time_in_each_habitat(paths, rasters, client, on, tmp_path):
+    fixes = animals.tracked(
+        paths[:1], np.arange(200) * 3, 10, np.random.default_rng(0)
+    )  # which show its rests
+    run = fmm_dask.fit(
+        fixes, tmp_path / "run", crs=animals.CRS, iterations=100, client=client, progress=False
+    )
+
     def points(**state):
         """In all, and in the wood. A state that the animal was never in has one empty row."""
         found = run.habitat(rasters[0], id="a00", **state, **on).query("state == 'all'")
