@@ -26,8 +26,8 @@ def main(path: Path, names: tuple[str, str], **options: object) -> None:
     fixes = pd.read_csv(path, usecols=["id", "timestamp", "lon", "lat"])
     fixes["hour"] = pd.to_datetime(fixes["timestamp"], utc=True).dt.round("h")
     one, other = (fixes[fixes["id"] == name].drop_duplicates("hour").set_index("hour") for name in names)
-    both = one.join(other, how="inner", rsuffix="_2")
-    metres = ellipsoid().inv(*both[["lon", "lat", "lon_2", "lat_2"]].to_numpy().T)[2]
+    both = pd.concat([own[["lon", "lat"]] for own in (one, other)], axis=1, join="inner").sort_index()
+    metres = ellipsoid().inv(*both.to_numpy().T)[2]
     truth = np.trapezoid(1.0 * (metres < WITHIN), (both.index - both.index[0]) / pd.Timedelta("1h"))
 
     def thinned(track: pd.DataFrame, name: str, late: int) -> pd.DataFrame:
