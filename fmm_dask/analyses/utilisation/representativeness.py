@@ -1,4 +1,4 @@
-"""How well the tracked animals stand for their population, by the resampling of Lascelles et al. (2016).
+"""How well the tracked animals stand for their population, by resampling them as track2KBA does.
 
     inclusion(n) = the share of the other animals' time that lies in the contour of n animals
 
