@@ -143,7 +143,7 @@ class Cluster:
                 found = stack.enter_context(self.connected(location, work)).in_stages(*weights)
                 return itertools.chain(found, itertools.repeat(found[-1]))
 
-            yield lambda tasks, keep=None: next(stages()).compute(tasks, keep) if tasks else []
+            yield lambda tasks, *keep: next(stages()).compute(tasks, *keep) if tasks else []
 
     def compute(
         self, location: Location, tasks: list["Delayed"], keep: Callable[[Any], Any] | None = None

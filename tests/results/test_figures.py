@@ -70,7 +70,7 @@ def line(panel, label):
 @pytest.mark.parametrize("name", figure_names())
 def test_every_figure_is_saved_with_the_name_as_text(run, cluster, name, tmp_path):
     needs_paths = name in ("map", "coordinates", "variograms", "rhythm", "speed", "distance")
-    needs_paths |= name in ("sites", "trips", "migrations")
+    needs_paths |= name in ("sites", "trips", "migrations", "behaviour")
     figure = draw_figure(run, name, None, tmp_path / "f.svg", cluster if needs_paths else NoCluster())
     assert all(panel.has_data() for panel in figure.axes)
     assert figure.get_suptitle() == ("" if name in ("kernels", "basis") else NAME)

@@ -167,8 +167,9 @@ class Joining:
 
         found, notices = self._by_period(answer, results)
         notices = [*notices, *self._notices()]
+        found = {name: one for name, one in found.items() if one is not None}
         if not answer.columns and not found:
-            raise InputError("There is nothing to map, since no tracked time lies in what was asked for.")
+            raise InputError("There is nothing to map, since too little was tracked in the time asked for.")
         if not all(isinstance(one, pd.DataFrame) for one in found.values()):
             return stacked(found) if self.split.is_named else found[None], notices
         names = [name for column in answer.columns for name in column.names]

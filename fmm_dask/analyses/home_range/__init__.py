@@ -186,7 +186,9 @@ def regions(subject: Subject) -> Regions | None:
     return next(reversed(outlines(subject)), None)
 
 
-def _dataset(subject: Subject) -> "xr.Dataset":
+def _dataset(subject: Subject) -> "xr.Dataset | None":
+    if subject[POSITIONS] is None and subject.period.name is not None:
+        return None  # the other periods may have a map
     (probability, forecast), found = _forecast(subject), subject.once(home_range)
     meaning = "probability of a future position in the cell"
     dataset = maps.grid_dataset(subject, probability, forecast._replace(area=_areas(found)), meaning)
@@ -221,7 +223,7 @@ register(
         "The grid is one animal's forecast `probability`. The size of its cells does not change the table.",
         {
             Output.TABLE: Answer(_row, (POSITIONS,), _COLUMNS, _notices, takes_empty=True),
-            Output.GRID: Answer(_dataset, (POSITIONS,), notices=_notices),
+            Output.GRID: Answer(_dataset, (POSITIONS,), notices=_notices, takes_empty=True),
             Output.CONTOURS: Answer(_contours, (POSITIONS,), _CONTOUR_COLUMNS, _notices),
         },
         (CELL_SIZE,),

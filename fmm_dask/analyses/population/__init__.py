@@ -17,7 +17,7 @@ from fmm_dask.analyses.base.steps import Steps, counted_steps, step_edges, total
 from fmm_dask.analyses.base.subject import Study, Subject
 from fmm_dask.analyses.home_range.estimate import FEWEST_TIMES
 from fmm_dask.analyses.occurrence.maps import AREAS
-from fmm_dask.analyses.population import hierarchy, pooling, priors
+from fmm_dask.analyses.population import hierarchy, pooling
 from fmm_dask.analyses.population.hierarchy import Evidence
 from fmm_dask.analyses.population.pooling import BY_STEP, PARAMETERS, QUANTITIES, Member
 from fmm_dask.errors import InputError
@@ -108,7 +108,9 @@ def _of_parameter(subject: Subject, name: str) -> Evidence | str:
         return "Its kernel has no such parameter."
     if name == "step_metres":  # a measure of the drawn path, which has no prior of its own
         return hierarchy.evidence(draws[np.isfinite(draws)])
-    return hierarchy.evidence(priors.without_prior(subject, name, draws))
+    from fmm_dask.analyses.population.priors import without_prior  # it loads the compiler
+
+    return hierarchy.evidence(without_prior(subject, name, draws))
 
 
 def _of_range(subject: Subject, quantity: str) -> Evidence | str:
