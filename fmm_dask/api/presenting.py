@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from fmm_dask.analyses import population
-from fmm_dask.api.asking import of_each, study_of, subjects_of
+from fmm_dask.analyses import ANALYSES, population
+from fmm_dask.analyses.base.subject import Subject
+from fmm_dask.api.asking import ask, of_each, study_of, subjects_of
 from fmm_dask.api.computing import Cluster, warn
 from fmm_dask.api.types import FilePath, Ids, Layers
 from fmm_dask.errors import InputError
 from fmm_dask.results import cautions
 from fmm_dask.results.backdrop import open_layers
 from fmm_dask.results.export.writers import check_output
-from fmm_dask.results.figures import OF_KERNELS, figure_names
+from fmm_dask.results.figures import OF_KERNELS, figure_names, figures_of_files
 from fmm_dask.store.stored_run import StoredRun
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ def draw_figure(
 ) -> "Figure":
     """It is also saved if `out` is given. Only a figure that needs draws starts a cluster."""
     if name not in figure_names():
-        raise InputError(f"There is no figure {name!r}. Choose from {', '.join(figure_names())}.")
+        names = figure_names() + figures_of_files()
+        raise InputError(f"There is no figure {name!r}. Choose from {', '.join(names)}.")
     if layers is not None and name != "map":
         raise InputError("--layer is only for the map.")
     if out is not None:
@@ -46,6 +48,24 @@ def draw_figure(
         figure, of_figure = catalogue.drawn(name, subject, content, sources)
         warn(notices := cautions.about(stored, subjects, [[*own, *of_figure]]))
         canvas.add_warnings(figure, cautions.in_words(notices))
+    if out is not None:
+        canvas.save(figure, out)
+    return figure
+
+
+def draw_table(
+    stored: StoredRun, name: str, id: Ids, out: FilePath | None, keywords: dict[str, Any]
+) -> "Figure":
+    """One of `figures_of_files`. The `keywords` hold the analysis's files, and the cluster's options."""
+    if out is not None:
+        check_output(out, FIGURE_SUFFIXES)
+    from fmm_dask.results.figures import canvas, catalogue
+
+    analysis, subject = ANALYSES[name.replace("-", "_")], Subject(stored.animal(id), {})
+    assert analysis.chart is not None
+    table = ask(stored, analysis, subject.id, None, keywords)
+    figure = catalogue.drawn(name, subject, analysis.chart(subject, table), [])[0]
+    canvas.add_warnings(figure, table.attrs["warnings"])
     if out is not None:
         canvas.save(figure, out)
     return figure

@@ -17,8 +17,10 @@ from fmm_dask.api.types import (
     Instant,
     Layers,
     Rasters,
+    Table,
     Times,
 )
+from fmm_dask.errors import InputError
 from fmm_dask.geo.plane import Plane
 from fmm_dask.results import cautions
 from fmm_dask.results.summary.data import summarise_run
@@ -327,6 +329,9 @@ class Run(Analyses):
         id: Id | None = None,
         out: FilePath | None = None,
         layers: Layers = None,
+        areas: Table | None = None,
+        lines: Table | None = None,
+        raster: Rasters = None,
         **cluster: Unpack[ClusterKeywords],
     ) -> "Figure":
         """Draw one figure.
@@ -342,6 +347,12 @@ class Run(Analyses):
             Also write it to this .png, .pdf or .svg file.
         layers : path, GeoDataFrame or a list of them, optional
             GeoTIFFs and vector layers to draw under the map. "land" is the world's coastline.
+        areas : path or GeoDataFrame, optional
+            The polygons for the figure `visits`.
+        lines : path or GeoDataFrame, optional
+            The lines for the figure `crossings`.
+        raster : path or several, optional
+            The rasters for the figures `selection` and `habitat`.
         **cluster
             Where to compute, as for `fit`.
 
@@ -350,6 +361,13 @@ class Run(Analyses):
         matplotlib.figure.Figure
             Any warnings stand under it; `figure.supxlabel("")` takes them off.
         """
-        from fmm_dask.api.presenting import draw_figure
+        from fmm_dask.api.presenting import draw_figure, draw_table
+        from fmm_dask.results.figures import figures_of_files
 
+        files = {"areas": areas, "lines": lines, "raster": raster}
+        given = {name: file for name, file in files.items() if file is not None}
+        if figure in figures_of_files() and layers is None:
+            return draw_table(self._stored, figure, id, out, {**given, **cluster})
+        if given:
+            raise InputError(f"The figure {figure} takes no --{min(given)}, or no --layer with it.")
         return draw_figure(self._stored, figure, id, out, Cluster.from_keywords(cluster), layers)

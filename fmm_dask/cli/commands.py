@@ -17,7 +17,7 @@ from fmm_dask.cli.overview import Commands, WithExample
 from fmm_dask.cli.support import given
 from fmm_dask.cluster.preload import Work
 from fmm_dask.errors import FmmError, InputError
-from fmm_dask.results.figures import figure_names
+from fmm_dask.results.figures import figure_names, figures_of_files
 
 SOME_ANIMALS_FAILED = 3
 
@@ -207,11 +207,17 @@ def report(run: str, **options: Any) -> None:
     fmm_dask.open_run(run).report(**given(options))
 
 
-@cli.command(epilog=f"FIGURE is one of {', '.join(figure_names())}.")
+_FIGURES = figure_names() + figures_of_files()
+
+
+@cli.command(epilog=f"FIGURE is one of {', '.join(_FIGURES)}.")
 @click.argument("run")
-@click.argument("figure", type=click.Choice(figure_names()), metavar="FIGURE")
+@click.argument("figure", type=click.Choice(_FIGURES), metavar="FIGURE")
 @click.option("--out", required=True, metavar="FILE", help="A .png, .pdf or .svg.")
 @shared.layer_option
+@click.option("--areas", metavar="FILE", help="The polygons, for visits.")
+@click.option("--lines", metavar="FILE", help="The lines, for crossings.")
+@click.option("--raster", metavar="FILE", multiple=True, help="For selection and habitat; repeatable.")
 @shared.one_id_option
 @shared.cluster_options
 def plot(run: str, figure: str, **options: Any) -> None:

@@ -107,6 +107,8 @@ def test_habitat_gives_the_share_of_the_true_path(run, rasters, landscape, paths
     np.testing.assert_allclose(wood.share, landscape.at(paths)[0].mean(1), atol=0.13)
     assert (wood.ratio_upper > wood.share_upper / wood.available).all()
     assert len(ANALYSES["habitat"].chart(None, found[found.id == "a00"])) == 1
+    own = {name: value for name, value in on.items() if name != "samples"}
+    assert all(panel.has_data() for panel in run.plot("habitat", id="a00", raster=rasters, **own).axes)
 
 
 def test_what_cannot_be_answered_is_refused(run, rasters, tmp_path):

@@ -204,6 +204,15 @@ def test_the_barrier_is_found_again_after_the_project_has_moved(fit, tmp_path):
         fit(study(a=10), project / "run", update=True)
 
 
+@pytest.mark.system
+def test_a_run_in_a_bucket_is_updated_by_workers_of_its_own(s3_url):
+    options = {"workers": 1, "dashboard": "off", "progress": False}
+    first = fmm_dask.fit(study(a=8, b=8), s3_url, iterations=100, **options).posterior("a")
+    updated = fmm_dask.fit(study(a=8, b=10)[8:], s3_url, update=True, **options)
+    assert fixes_of(s3_url) == {"a": 8, "b": 10} and updated.posterior("a").equals(first)
+    assert Location(s3_url).list() == ["animals", "banks", "spare", "zarr.json"]
+
+
 def test_a_run_of_an_earlier_release_says_why_not(fit, tmp_path):
     shutil.unpack_archive(RUNS / "2/refined.zip", tmp_path)
     run = min(tmp_path.rglob("zarr.json"), key=lambda path: len(path.parts)).parent

@@ -7,6 +7,11 @@ OF_THE_FIT = ("map", "coordinates", "kernel-probabilities", "posteriors", "trace
 
 
 def figure_names() -> tuple[str, ...]:
-    """An analysis is drawn with its defaults, and so not if it requires an option."""
+    """Those that need no file. An analysis is drawn with its defaults."""
     drawn = [one for one in ANALYSES.values() if one.chart and not any(own.required for own in one.options)]
     return (*OF_KERNELS, *OF_THE_FIT, *(one.command for one in drawn))
+
+
+def figures_of_files() -> tuple[str, ...]:
+    """Those of the analyses that require a layer or a raster. Their charts need only their tables."""
+    return tuple(one.command for one in ANALYSES.values() if one.chart and one.command not in figure_names())

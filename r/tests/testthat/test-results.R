@@ -91,6 +91,15 @@ test_that("a layer keeps its names, and crossings come as points", {
   expect_equal(range(points$x), rep(stats::median(fixes$x), 2))
 })
 
+test_that("a run is split by periods, forecast and updated", {
+  table <- quietly(fmm_fixes(run, periods = data.frame(period = "007", start = "01-01", end = "12-31")))
+  expect_equal(unique(table$period), "007")
+  ahead <- quietly(fmm_predict(run, forecast = TRUE, until = as.difftime(2, units = "hours"), workers = 1))
+  expect_equal(ahead$status, rep("forecast", 2))
+  expect_equal(max(ahead$timestamp), max(fixes$timestamp) + 7200)
+  expect_message(suppressWarnings(fmm_fit(fixes[1:70, ], out, crs = 32612, update = TRUE)), "no new fixes")
+})
+
 test_that("an interrupt stops the workers, and leaves a run that resumes", {
   stopped <- tempfile()
   fit <- function() fmm_fit(fixes, out = stopped, crs = 32612, iterations = 1000, workers = 1)
