@@ -4,6 +4,9 @@ BIN := .venv/bin
 # CI has its own, to install the very versions of constraints.txt.
 INSTALL ?= $(BIN)/python -m pip install --quiet
 
+# Tests run side by side, and BLAS's threads would spin against each other on their small matrices.
+export OPENBLAS_NUM_THREADS := 1
+
 CLUSTER_TESTS := tests/cluster tests/system
 
 .PHONY: demo test test-system test-clusters test-model test-slow test-r lower-bounds lint hooks declarations docs constraints data

@@ -107,9 +107,12 @@ def _draw_fixes(target: Target, chain: Chain, rng: np.random.Generator) -> Fixes
     readouts = path.position + np.outer(drift_sd, path.drift)
     xy, now = fixes.xy.copy(), path.first_variance[:, None] * rng.standard_normal((len(path.places), 2))
     now += np.outer(path.places, xy[0] - errors[0] - readouts[0] @ now)
+    transitions = {}  # many cells share a state and a width
     for fix in range(1, len(xy)):
         for cell in range(grid.first_cell[fix - 1], grid.first_cell[fix]):
-            move, noise = dense_switching.discretise(*path.equations[cell], grid.width[cell])
+            if (kind := (chain.process.state[cell], round(grid.width[cell], 12))) not in transitions:
+                transitions[kind] = dense_switching.discretise(*path.equations[cell], grid.width[cell])
+            move, noise = transitions[kind]
             now = move @ now + _normal(noise, rng)
         xy[fix] = lag[fix] * xy[fix - 1] + (1 - lag[fix]) * readouts[fix] @ now + errors[fix]
     return fixes._replace(xy=xy)
