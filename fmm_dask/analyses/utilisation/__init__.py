@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_REPRESENTATIVE = 0.7  # what track2KBA asks of a sample
+_REPRESENTATIVE = 0.7  # below it, the map misses much of the time of an animal that was not tracked
 _NO_ANIMALS = "None of its animals has time that counts."
 _ONE_ANIMAL = "Representativeness needs two animals or more."
 _SHARES = "share of the population's time spent in the cell"
