@@ -12,10 +12,10 @@ from fmm_dask.analyses.base.columns import (
     estimated,
     limits_in_user,
     positions,
-    utc,
 )
 from fmm_dask.analyses.base.declaration import Analysis, Answer, Output, Purpose, register
 from fmm_dask.analyses.base.draws import Draws, Statistic
+from fmm_dask.analyses.base.events import dates
 from fmm_dask.analyses.base.options import REST_SPEED
 from fmm_dask.analyses.base.states import DRAWN, draw_count, notices, terms
 from fmm_dask.analyses.base.subject import Subject
@@ -76,9 +76,7 @@ def bouts(subject: Subject) -> Bouts:
 
 def rows(subject: Subject, found: Bouts, places: np.ndarray) -> Values:
     track, clock = subject.track, subject.clock
-    times = [utc(clock.utc(row)) for row in found.times]
-    if clock.hours > 1:
-        times = [row.round("s") for row in times]
+    times = dates(subject, found.times)
     seconds = found.criterion.window * clock.hours * 3600
     user = limits_in_user(track.plane, places[0], places)
     fixes, edges = clock.scaled(track.times), found.times[0]
