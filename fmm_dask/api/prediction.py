@@ -265,6 +265,7 @@ def predict(
         if not forecast:
             raise InputError("--region is where to search at the end of a forecast. Add --forecast.")
         searching.check_region(stored, animals, region, out)
+        writers.refuse_to_replace(region, at)
     if samples is not None:
         whole_number("--samples", samples, 1, MOST_ROWS)
     whole_number("--seed", seed, 0, 2**63 - 1)

@@ -121,6 +121,13 @@ def test_what_cannot_be_forecast_is_refused(run, options, message):
         run.predict(**options)
 
 
+def test_the_region_never_replaces_the_file_of_times(run, tmp_path):
+    (times := tmp_path / "times.gpx").write_text("mine")
+    with pytest.raises(InputError, match="would replace the input"):
+        run.predict(at=times, forecast=True, region=times)
+    assert times.read_text() == "mine"
+
+
 @pytest.mark.system
 def test_a_forecast_keeps_off_a_barrier(fixes, tmp_path, on):
     """A thin wall through the range, which the animal has never crossed."""
